@@ -1,0 +1,32 @@
+"""Bayesian spatiotemporal and network log-ARCH models with common factors, in JAX."""
+
+from importlib import import_module
+from typing import Any
+
+from jaxarch._version import __version__
+
+# Names resolve on first use, so that `import jaxarch` loads neither JAX nor ArviZ.
+_HOMES = {
+    "InputError": "jaxarch.errors",
+    "read_panel": "jaxarch.data.read",
+    "prepare": "jaxarch.data.prepare",
+}
+_MODULES = {
+    "datasets": "jaxarch.data.datasets",
+    "errors": "jaxarch.errors",
+    "weights": "jaxarch.data.weights",
+}
+
+__all__ = ["__version__", *_HOMES, *_MODULES]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(_HOMES[name]), name)
+    if name in _MODULES:
+        return import_module(_MODULES[name])
+    raise AttributeError(f"module 'jaxarch' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Files and frames to a checked, labelled panel and its weights. Nothing here imports JAX."""

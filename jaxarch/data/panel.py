@@ -1,0 +1,38 @@
+"""The checked, aligned inputs of one fit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """Returns, weights and covariates in one order of rows and units. Built by `assemble`."""
+
+    returns: pd.DataFrame
+    """Time x unit as given, float64, NaN where missing. The first row is conditioned on."""
+
+    log_squares: np.ndarray
+    """Y* = log Y², (rows, units), after zero handling; NaN where the sampler must draw it."""
+
+    zero_floor: np.ndarray
+    """Each unit's smallest non-zero log-square, which stands in for its zeros under `zeros="min"`."""
+
+    exog: np.ndarray
+    """(rows, units, k), or (rows, 1, k) when every covariate is common to all units. Finite."""
+
+    covariates: tuple[str, ...]
+
+    networks: tuple[sparse.csr_array, ...]
+    """The distinct normalised weight matrices: one, unless the weights change over time."""
+
+    network_of_row: np.ndarray
+    """For each row, the index into `networks` of the matrix in force."""
+
+    normalize: str | None
+    zeros: str
+
+    notes: tuple[str, ...] = ()
+    """One-line facts for the user: counts of zeros, missing cells and islands."""

@@ -1,0 +1,45 @@
+"""The errors and warnings that jaxarch raises. Each message names the cause and the remedy."""
+
+
+class InputError(ValueError):
+    """The data, weights or settings cannot be used as given."""
+
+
+class SamplingError(RuntimeError):
+    """The sampler produced a draw that is not finite."""
+
+
+class JaxarchWarning(UserWarning):
+    """Base of every warning from this package."""
+
+
+class FileWarning(JaxarchWarning):
+    """Part of a file was left unread, or was read in a way worth checking."""
+
+
+class PriceLevelWarning(JaxarchWarning):
+    """Values passed as returns look like prices."""
+
+
+class ZeroReturnWarning(JaxarchWarning):
+    """Some returns are exactly zero, and so have no log-square."""
+
+
+class MissingDataWarning(JaxarchWarning):
+    """So much of the panel is missing that results lean on the model's imputation."""
+
+
+class IslandWarning(JaxarchWarning):
+    """Some units have no neighbours."""
+
+
+class WeightsWarning(JaxarchWarning):
+    """The weights were changed, or matched to units in a way worth checking."""
+
+
+class ConvergenceWarning(JaxarchWarning):
+    """The chains have not converged, or give too few effective draws."""
+
+
+class StabilityWarning(JaxarchWarning):
+    """The posterior presses on the stability bound."""

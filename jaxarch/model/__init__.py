@@ -1,0 +1,1 @@
+"""The model: specification, priors, likelihood and simulation. Nothing here reads files."""

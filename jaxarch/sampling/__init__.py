@@ -1,0 +1,1 @@
+"""Conditionals, the sweeps composed from them, and the runner."""
