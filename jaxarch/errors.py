@@ -21,6 +21,10 @@ class PriceLevelWarning(JaxarchWarning):
     """Values passed as returns look like prices."""
 
 
+class DataWarning(JaxarchWarning):
+    """The returns or covariates can be fitted, but may not be what was meant."""
+
+
 class ZeroReturnWarning(JaxarchWarning):
     """Some returns are exactly zero, and so have no log-square."""
 

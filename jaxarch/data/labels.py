@@ -1,0 +1,90 @@
+"""Matching one set of unit labels to another."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxarch.data.notes import listing, warn
+from jaxarch.errors import InputError
+
+
+def as_index(labels: Iterable[Any]) -> pd.Index:
+    """A flat index, in which a tuple is one label."""
+    return pd.Index(list(labels), tupleize_cols=False)
+
+
+def as_text(label: Any) -> str:
+    """The form in which labels are compared: 7, 7.0 and "7" are one unit."""
+    if isinstance(label, float | np.floating) and float(label).is_integer():
+        return str(int(label))
+    return str(label).strip()
+
+
+def _unpadded(label: Any) -> str:
+    text = as_text(label)
+    return str(int(text)) if text.isdecimal() else text
+
+
+def is_default(labels: pd.Index) -> bool:
+    """Whether these are the numbers 0..n-1, in any order, that libraries give to unlabelled data."""
+    return pd.api.types.is_integer_dtype(labels) and np.array_equal(np.sort(labels), np.arange(len(labels)))
+
+
+def require_unique(labels: pd.Index, owner: str) -> None:
+    if labels.hasnans:
+        raise InputError(f"A unit of {owner} has no label (number {labels.isna().argmax() + 1}). Name it.")
+    repeated = as_index(map(as_text, labels)).duplicated()
+    if repeated.any():
+        raise InputError(
+            f"Duplicate unit labels in {owner}: {listing(labels[repeated].unique())}. "
+            "Give each unit one label of its own."
+        )
+
+
+def locate(wanted: pd.Index, available: pd.Index) -> np.ndarray:
+    """The position of each wanted label among the available ones, or -1.
+
+    Codes that lost their leading zeros (FIPS "06" read as 6) still match, unless that confuses two units.
+    """
+
+    def positions(key: Callable[[Any], str]) -> np.ndarray:
+        lookup = {key(label): position for position, label in enumerate(available)}
+        return np.array([lookup.get(key(label), -1) for label in wanted], dtype=np.intp)
+
+    found = positions(as_text)
+    if (found < 0).any() and all(
+        len(set(map(_unpadded, side))) == len(set(map(as_text, side))) for side in (wanted, available)
+    ):
+        return positions(_unpadded)
+    return found
+
+
+def match_units(
+    units: pd.Index, labels: pd.Index, owner: str, category: type[Warning], *, surplus_remedy: str | None
+) -> tuple[np.ndarray, list[str]]:
+    """The position in `labels` of each unit, and notes. Surplus labels are an error if a remedy is given."""
+    require_unique(labels, owner)
+    found = locate(units, labels)
+    if (found < 0).any() and len(units) == len(labels) and (is_default(labels) or is_default(units)):
+        order = np.argsort(labels) if is_default(labels) else np.arange(len(labels))
+        order = order[units.to_numpy()] if is_default(units) else order
+        fact = (
+            f"Units of {owner} ({listing(labels[order], 3)}) were matched to those of the returns "
+            f"({listing(units, 3)}) by position, as one side is only numbered from 0."
+        )
+        return order, [warn(fact, "Check the order, or give both the same labels.", category)]
+
+    lacking, surplus = units[found < 0], labels.delete(found[found >= 0])
+    if len(lacking):
+        others = f" Only in {owner}: {listing(surplus)}." if len(surplus) else ""
+        raise InputError(
+            f"Units of the returns are absent from {owner}: {listing(lacking)}.{others} Use the same labels "
+            "in both, or leave those units out of the returns (the option `drop`, or `returns.drop(columns=...)`)."
+        )
+    if len(surplus) and surplus_remedy:
+        raise InputError(
+            f"Units of {owner} are absent from the returns: {listing(surplus)}. {surplus_remedy}"
+        )
+    return found, []

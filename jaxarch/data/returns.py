@@ -1,0 +1,142 @@
+"""Checks on the table of returns."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxarch.data.labels import require_unique
+from jaxarch.data.notes import count, first_cell, listing, show, warn
+from jaxarch.data.row_labels import require_ordered
+from jaxarch.errors import DataWarning, InputError, MissingDataWarning, PriceLevelWarning
+
+_MUCH_MISSING = 0.25
+
+
+def as_array(values: Any, owner: str) -> np.ndarray:
+    """An array-like as float64, with masked cells as NaN."""
+    try:
+        if np.iscomplexobj(values):
+            raise TypeError("it holds complex numbers")
+        return np.ma.filled(np.ma.array(values, dtype=np.float64, copy=True), np.nan)
+    except (TypeError, ValueError) as error:
+        hint = " Read the file first." if isinstance(values, str) or hasattr(values, "__fspath__") else ""
+        raise InputError(
+            f"Cannot take {owner}, of type {type(values).__name__}, as a table of numbers: {error}.{hint}"
+        ) from error
+
+
+def as_numbers(frame: pd.DataFrame, owner: str) -> np.ndarray:
+    """A frame's values as float64, naming the first cell that is not a number."""
+    if all(dtype.kind in "fiub" for dtype in frame.dtypes):
+        return frame.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
+    values = np.empty(frame.shape)
+    for position, (name, column) in enumerate(frame.items()):
+        # Text is refused even where it would parse: "1.234" depends on who wrote it.
+        wrong = column.notna() & ~column.map(_is_number).astype(bool)
+        if wrong.any():
+            row = int(wrong.to_numpy().argmax())
+            raise InputError(
+                f"Column {show(name)} of {owner} holds {show(column.iloc[row])} at {show(frame.index[row])}, "
+                "which is not a number. Move labels and dates to the index, and convert text to numbers."
+            )
+        values[:, position] = [np.nan if pd.isna(cell) else float(cell) for cell in column]
+    return values
+
+
+def _is_number(cell: Any) -> bool:
+    return pd.api.types.is_number(cell) and not pd.api.types.is_complex(cell)
+
+
+def as_returns(returns: Any, owner: str = "the returns") -> pd.DataFrame:
+    """A float64 copy with distinct units, increasing dates and no infinite value."""
+    if not isinstance(returns, pd.DataFrame):
+        values = as_array(returns, owner)
+        if values.ndim != 2:
+            raise InputError(f"Expected {owner} as a table, time x unit, but got shape {values.shape}.")
+        returns = pd.DataFrame(values)
+    if isinstance(returns.columns, pd.MultiIndex):
+        raise InputError(
+            f"The columns of {owner} have several levels. Select one field, so that each column is a unit."
+        )
+    require_unique(returns.columns, owner)
+    require_ordered(returns.index, owner)
+    values = as_numbers(returns, owner)
+    if (infinite := np.isinf(values)).any():
+        raise InputError(
+            f"Found {count(infinite.sum(), 'infinite value')} in {owner}, first for "
+            f"{first_cell(infinite, returns.index, returns.columns)}. A price of zero causes this: "
+            "correct it, or set it to NaN to have it treated as missing."
+        )
+    return pd.DataFrame(values, index=returns.index, columns=returns.columns)
+
+
+def require_fittable(returns: pd.DataFrame) -> None:
+    rows, units = returns.shape
+    if rows < 2 or units < 2:
+        raise InputError(
+            f"The returns have {count(rows, 'row')} and {count(units, 'unit')}; the model needs at least two "
+            "of each. Rows are dates, and the first is conditioned on."
+        )
+    missing = returns.isna().to_numpy()
+    span = f"from {show(returns.index[0])} to {show(returns.index[-1])}"
+    blank = missing | (returns.to_numpy() == 0)
+    for cells, fault in ((missing, "are all missing"), (blank, "are all zero")):
+        if (empty := cells.all(axis=0)).any():
+            raise InputError(
+                f"The returns of {listing(returns.columns[empty])} {fault} {span}. Leave such units out of "
+                "the returns (the option `drop`) and the weights (`jaxarch.weights.subset`)."
+            )
+    if missing[0].all():
+        raise InputError(
+            f"The first row of the returns ({show(returns.index[0])}) is wholly missing, as after `.diff()` or "
+            "`.pct_change()`. The model conditions on that row: drop it with `returns.iloc[1:]`."
+        )
+
+
+def review(returns: pd.DataFrame) -> list[str]:
+    """Notes, with warnings, on what can be fitted but deserves a look."""
+    return [*_price_notes(returns), *_missing_notes(returns), *_twin_notes(returns)]
+
+
+def _price_notes(returns: pd.DataFrame) -> list[str]:
+    # Prices are positive and move little against their level; so do gross returns, which are as wrong.
+    positive = returns.loc[:, ~(returns <= 0).any()]
+    if len(returns) < 5 or positive.empty:
+        return []
+    slow = positive.diff().abs().median() < 0.15 * positive.median()
+    if not slow.any() or (slow.mean() * positive.shape[1] < returns.shape[1] / 2 and len(returns) < 50):
+        return []
+    fact = f"The returns of {listing(slow.index[slow])} look like prices: always positive and slow to move."
+    remedy = "Take log returns first: `jaxarch.prepare(frame, prices=True)`, or `prices = true` in a config."
+    return [warn(fact, remedy, PriceLevelWarning)]
+
+
+def _missing_notes(returns: pd.DataFrame) -> list[str]:
+    missing = returns.isna().to_numpy()
+    if not missing.any():
+        return []
+    fact = (
+        f"{count(missing.sum(), 'missing return')} ({missing.mean():.1%}) in "
+        f"{count(missing.any(axis=0).sum(), 'unit')}, drawn by the sampler."
+    )
+    if missing.mean() > _MUCH_MISSING:
+        warn(
+            fact,
+            "Results lean on the model there: consider a later start or fewer units.",
+            MissingDataWarning,
+        )
+    return [fact]
+
+
+def _twin_notes(returns: pd.DataFrame) -> list[str]:
+    # The model sees only squares, so a series and its negative are the same.
+    groups = defaultdict(list)
+    for unit, sizes in zip(returns.columns, np.nan_to_num(np.abs(returns.to_numpy().T), nan=-1), strict=True):
+        groups[sizes.tobytes()].append(unit)
+    twins = [" = ".join(map(show, group)) for group in groups.values() if len(group) > 1]
+    if not twins:
+        return []
+    fact = f"Identical series, up to sign: {'; '.join(twins[:5])}{'; ...' if len(twins) > 5 else ''}."
+    return [warn(fact, "The model takes their shocks as independent: keep one of each.", DataWarning)]

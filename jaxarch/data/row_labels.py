@@ -1,0 +1,116 @@
+"""Checking and matching the dates that label a panel's rows."""
+
+import datetime
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxarch.data.labels import as_index, as_text
+from jaxarch.data.notes import listing, show
+from jaxarch.errors import InputError
+
+
+def is_dated(rows: pd.Index) -> bool:
+    return isinstance(rows, pd.DatetimeIndex | pd.PeriodIndex)
+
+
+def _parsed(rows: pd.Index, **options: Any) -> pd.Index | None:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            return pd.to_datetime(rows, **options)
+        except (ValueError, TypeError, OverflowError):
+            return None
+
+
+def as_dates(rows: pd.Index) -> pd.Index:
+    """Date objects and unambiguous date text as dates; any other labels as they are."""
+    if is_dated(rows) or not len(rows):
+        return rows
+    if rows.inferred_type in ("date", "datetime"):
+        return pd.DatetimeIndex(rows)
+    if rows.inferred_type == "string":
+        for pattern, frequency in ((r"\d{4}-?Q[1-4]", "Q"), (r"\d{4}-(?:0[1-9]|1[0-2])", "M")):
+            if rows.str.fullmatch(pattern).all():
+                return pd.PeriodIndex(rows, freq=frequency)
+        if (
+            rows.str.match(r"\d{4}-\d\d-\d\d").all()
+            and (dates := _parsed(rows, format="ISO8601")) is not None
+        ):
+            return dates
+    return rows
+
+
+def _readings(rows: pd.Index) -> list[pd.Index]:
+    """Every ordering that the labels may stand for. Free text has none, and is taken in the order given."""
+    dates = as_dates(rows)
+    if is_dated(dates) or pd.api.types.is_numeric_dtype(dates):
+        return [dates]
+    if dates.inferred_type != "string" or not dates.str.contains(r"\d{4}|\d+[/.-]\d+[/.-]\d+").all():
+        return []
+    attempts = (_parsed(dates, format="mixed", dayfirst=dayfirst) for dayfirst in (False, True))
+    return [attempt for attempt in attempts if attempt is not None]
+
+
+def require_distinct(rows: pd.Index, owner: str) -> None:
+    if isinstance(rows, pd.MultiIndex):
+        raise InputError(f"The rows of {owner} have several index levels. Unstack them to time x unit.")
+    if rows.hasnans:
+        raise InputError(f"Row {rows.isna().argmax() + 1} of {owner} has no date. Give it one, or drop it.")
+    if rows.has_duplicates:
+        repeated = listing(rows[rows.duplicated()].unique())
+        raise InputError(f"Duplicate dates in {owner}: {repeated}. Keep one row for each date.")
+
+
+def require_ordered(rows: pd.Index, owner: str) -> None:
+    require_distinct(rows, owner)
+    readings = _readings(rows)
+    if readings and not any(reading.is_monotonic_increasing for reading in readings):
+        step = int(np.argmax(readings[0][1:] < readings[0][:-1]))
+        raise InputError(
+            f"The dates of {owner} are not in increasing order: {show(rows[step + 1])} follows "
+            f"{show(rows[step])}. Sort them, oldest first (`sort_index()`), before taking returns."
+        )
+
+
+def comparable(rows: pd.Index, other: pd.Index) -> tuple[pd.Index, pd.Index]:
+    """Two sets of row labels in one type, so that equal dates compare equal."""
+    rows, other = as_dates(rows), as_dates(other)
+    if not (is_dated(rows) and is_dated(other)):
+        if pd.api.types.is_numeric_dtype(rows) and pd.api.types.is_numeric_dtype(other):
+            return rows, other
+        return as_index(map(as_text, rows)), as_index(map(as_text, other))
+    if getattr(rows, "tz", None) is not None and getattr(other, "tz", None) is not None:
+        return rows, other.tz_convert(rows.tz)
+    rows, other = (side.tz_localize(None) if hasattr(side, "tz") else side for side in (rows, other))
+    if isinstance(rows, pd.PeriodIndex):
+        if not isinstance(other, pd.PeriodIndex):
+            return rows, other.to_period(rows.freq)
+        return rows, other.asfreq(rows.freq)
+    return (rows.to_period(other.freq), other) if isinstance(other, pd.PeriodIndex) else (rows, other)
+
+
+def as_moment(label: Any, rows: pd.Index) -> Any:
+    """`label` in a form that can be ordered against `rows`; for free-text rows, its position among them."""
+    try:
+        if not is_dated(rows):
+            if pd.api.types.is_numeric_dtype(rows):
+                return float(label)
+            return rows.get_loc(label)
+        if isinstance(label, pd.Period):
+            label = label.start_time
+        if not isinstance(label, datetime.date | np.datetime64):
+            label = str(label)
+        moment = pd.Timestamp(label)
+        if moment is pd.NaT:
+            raise ValueError(label)
+        if isinstance(rows, pd.PeriodIndex):
+            return moment.tz_localize(None).to_period(rows.freq)
+        return moment.tz_convert(rows.tz) if moment.tz and rows.tz else moment.tz_localize(rows.tz)
+    except (ValueError, TypeError, KeyError) as error:
+        raise InputError(
+            f"Weights that change over time are keyed by the date on which each comes into force, but "
+            f"{show(label)} is not a date like those of the returns ({listing(rows, 2)})."
+        ) from error
