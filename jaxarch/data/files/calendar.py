@@ -1,0 +1,54 @@
+"""Evenly spaced times, and the ones that a series skips."""
+
+import numpy as np
+import pandas as pd
+
+
+def full_calendar(index: pd.Index) -> pd.Index:
+    """A sorted, unique index with the periods it skips put back.
+
+    Weekly, monthly, quarterly and yearly series and period numbers have a calendar. Daily and
+    intraday series come back as they are: their holes are weekends, holidays and nights.
+    """
+    if len(index) < 3:
+        return index
+    if isinstance(index, pd.PeriodIndex):
+        if index.freqstr[0] not in "WMQYA":
+            return index
+        return index.union(
+            pd.PeriodIndex.from_ordinals(_skipped(index.asi8), freq=index.freq, name=index.name)
+        )
+    if isinstance(index, pd.DatetimeIndex):
+        days = index.tz_localize(None).normalize()
+        if days.has_duplicates:
+            return index
+        for frequency in ("M", "W"):
+            periods = days.to_period(frequency)
+            if periods.is_unique:
+                return _with_skipped_dates(index, days, periods)
+        return index
+    if index.dtype.kind in "iu" and index[-1] < 10_000:  # Larger ones may be dates, such as 202401.
+        return index.union(pd.Index(_skipped(index.to_numpy()), dtype=index.dtype, name=index.name))
+    return index
+
+
+def _with_skipped_dates(index: pd.DatetimeIndex, days: pd.DatetimeIndex, periods: pd.PeriodIndex) -> pd.Index:
+    skipped = pd.PeriodIndex.from_ordinals(_skipped(periods.asi8), freq=periods.freq)
+    if skipped.empty:
+        return index
+    if periods.freqstr == "M" and np.median(days.day) >= 28:
+        dates = skipped.end_time.normalize()
+    else:
+        dates = skipped.start_time + pd.Series(days - periods.start_time).mode()[0]
+    dates = dates.tz_localize(
+        index.tz, nonexistent="shift_forward", ambiguous=np.ones(len(dates), dtype=bool)
+    )
+    return index.union(dates.as_unit(index.unit)).rename(index.name)
+
+
+def _skipped(ordinals: np.ndarray) -> np.ndarray:
+    steps = np.diff(ordinals)
+    step = np.gcd.reduce(steps)
+    if np.mean(steps == step) < 0.5:  # Too uneven to have a calendar.
+        return ordinals[:0]
+    return np.setdiff1d(np.arange(ordinals[0], ordinals[-1], step), ordinals)

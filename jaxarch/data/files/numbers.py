@@ -1,0 +1,187 @@
+"""Cells to numbers, however they are punctuated. One decimal mark holds for the whole table."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxarch.data.files.wording import Remarks, counted
+from jaxarch.errors import InputError
+
+_MISSING = re.compile(
+    r"|[-.:?*_–—…]+|\(?(n[./]?a\.?|n[./]?d\.?|s/d|k\.a\.)\)?|-?nan|<na>|nat|null|none|nil|missing|\\n|\.[a-z]"
+    r"|#n/a.*|#(na|nv|n/d|div/0!|value!|ref!|num!|name\?|null!|wert!)",
+    re.IGNORECASE,
+)
+_CURRENCY = r"(?:(?:US|[ACR])?\$|[€£¥₹₩₽₺]|USD|EUR|GBP|JPY|CHF|CAD|AUD|CNY)"
+_NUMBER = re.compile(
+    rf"(?P<before>[-+]?) ?(?P<prefix>{_CURRENCY})? ?(?P<inside>[-+]?)"
+    r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?\.?)(?:[eE](?P<exponent>[-+]?[0-9]{1,4}))?"
+    rf"(?P<after>-?) ?(?P<suffix>%|{_CURRENCY})?"
+)
+_DIGITS = {
+    mark: re.compile(
+        rf"(?:[0-9]*|[1-9][0-9]{{0,2}}([{group}' ])(?:[0-9]{{2,3}}\1)*[0-9]{{3}})(?:[{mark}][0-9]*)?"
+    )
+    for mark, group in (".,", ",.")
+}
+_SIGNS = str.maketrans("−–‐’", "---'")
+_PLAIN = r"^-?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]+)?$"
+_LIKE_THOUSANDS = r"^-?[1-9][0-9]{0,2}\.[0-9]{3}$"
+
+
+class _Reading(NamedTuple):
+    """A cell's value under a decimal point and under a decimal comma; None where it has none."""
+
+    point: float | None
+    comma: float | None
+    unit: str = ""
+
+
+def is_missing(cell: str) -> bool:
+    return _MISSING.fullmatch(cell) is not None
+
+
+def is_number(cell: str) -> bool:
+    return _read(cell)[:2] != (None, None)
+
+
+def _read(cell: str) -> _Reading:
+    text = unicodedata.normalize("NFKC", cell).translate(_SIGNS)
+    text, bracketed = re.subn(rf"^({_CURRENCY}? ?)\((.+)\)(%?)$", r"\1\2\3", text)
+    match = _NUMBER.fullmatch(text)
+    if not match or len(sign := match["before"] + match["inside"] + match["after"] + "-" * bracketed) > 1:
+        return _Reading(None, None)
+    digits, unit = match["digits"], match["suffix"] or match["prefix"] or ""
+    # Shifting the exponent makes 1.1% exactly 0.011, which dividing by 100 would not.
+    exponent = int(match["exponent"] or 0) - 2 * (unit == "%")
+
+    def under(mark: str) -> float | None:
+        if match["exponent"] and re.fullmatch("[0-9]*[.,][0-9]*", digits):
+            return float(f"{sign}{digits.replace(',', '.')}e{exponent}")
+        if not _DIGITS[mark].fullmatch(digits):
+            return None
+        return float(f"{sign}{re.sub(f'[^0-9{mark}]', '', digits).replace(',', '.')}e{exponent}")
+
+    return _Reading(under("."), under(","), unit)
+
+
+def parse_numbers(
+    cells: pd.DataFrame,
+    *,
+    decimal: str | None = None,
+    source: str,
+    missing: Iterable[str | float] = (),
+    remarks: Remarks | None = None,
+) -> pd.DataFrame:
+    """Text cells as float64, NaN where marked missing. Any other cell that is no number is an error."""
+    if decimal not in (None, ".", ","):
+        raise InputError(f'decimal must be "." or ",", not {decimal!r}.')
+    remarks = remarks or Remarks()
+    flat = cells.to_numpy(dtype=object, na_value="").ravel()
+    codes, texts = pd.factorize(flat)
+    marks = {str(mark).strip() for mark in missing}
+
+    def where(flagged: np.ndarray) -> str:
+        position = int(np.argmax(flagged[codes]))
+        row, column = divmod(position, cells.shape[1])
+        line = f"line {cells.index[row]}" if cells.index.name == "line" else f"row {str(cells.index[row])!r}"
+        return f"{flat[position][:60]!r} ({line}, column {str(cells.columns[column])!r})"
+
+    point, comma, units, blank = _read_all(texts, marks)
+    if (bad := np.isnan(point) & np.isnan(comma) & ~blank).any():
+        raise InputError(
+            f"{source}: {where(bad)} is not a finite number. Correct the cell, "
+            "or if it marks a missing value, empty it or list it in missing."
+        )
+    decimal = decimal or cells.attrs.get("decimal")
+    decimal = decimal or _find_decimal(point, comma, cells.attrs.get("delimiter"), where, source)
+    values = point if decimal == "." else comma
+    if (bad := np.isnan(values) & ~blank).any():
+        raise InputError(
+            f'{source}: {where(bad)} is not a number with decimal="{decimal}". Correct one of them.'
+        )
+    if np.isinf(values).any():
+        raise InputError(
+            f"{source}: {where(np.isinf(values))} is too large to be a number. Correct the cell."
+        )
+    sentinels = [_read(mark).point for mark in marks if is_number(mark)]
+    values = np.where(np.isin(values, np.array(sentinels, dtype=float)), np.nan, values)
+    table = values[codes].reshape(cells.shape)
+
+    if decimal == ",":
+        remarks.facts.append("decimal commas")
+    if (percent := units == "%").any():
+        bare = ~percent & (np.nan_to_num(values) != 0)
+        mixed = percent[codes].reshape(cells.shape).any(axis=0) & bare[codes].reshape(cells.shape)
+        if mixed.any():
+            example = np.arange(len(texts)) == codes[mixed.argmax()]
+            raise InputError(
+                f"{source}: {where(example)} has no percent sign, though others in its column do. "
+                "Write the whole column one way."
+            )
+        remarks.facts.append("percentages as fractions (1% is 0.01)")
+    failed = np.zeros(len(texts), dtype=bool)
+    failed[blank] = [text.startswith("#") and text[-1] in "!?" and text not in marks for text in texts[blank]]
+    if failed.any():
+        number = counted(int(failed[codes].sum()), "spreadsheet error")
+        remarks.doubts.append(f"{number} read as missing, first {where(failed)}. Check the formulas.")
+    return pd.DataFrame(table, index=cells.index, columns=cells.columns)
+
+
+def _read_all(texts: np.ndarray, marks: set[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """`_read` for many cells, and which are missing. Plain numbers, nearly always all of them, go in bulk."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    array = pa.array(texts, type=pa.large_string())
+
+    def matching(pattern: str) -> np.ndarray:
+        return pc.match_substring_regex(array, pattern).to_numpy(zero_copy_only=False)
+
+    plain = matching(_PLAIN) & ~matching(_LIKE_THOUSANDS)
+    point = np.full(len(texts), np.nan)
+    point[plain] = texts[plain].astype(float)
+    comma = np.where(matching(r"\.[0-9]+$"), np.nan, point)
+    units, blank = np.full(len(texts), "", dtype=object), np.zeros(len(texts), dtype=bool)
+    for position in np.flatnonzero(~plain):
+        text = texts[position].strip()
+        if text in marks or is_missing(text):
+            blank[position] = True
+        else:
+            point[position], comma[position], units[position] = _read(text)
+    return point, comma, units, blank
+
+
+def _find_decimal(
+    point: np.ndarray,
+    comma: np.ndarray,
+    delimiter: str | None,
+    where: Callable[[np.ndarray], str],
+    source: str,
+) -> str:
+    needs_point, needs_comma = np.isnan(comma) & ~np.isnan(point), np.isnan(point) & ~np.isnan(comma)
+    if needs_point.any() and needs_comma.any():
+        raise InputError(
+            f"{source} has a decimal point in {where(needs_point)} but a decimal comma in "
+            f"{where(needs_comma)}. Write all numbers one way."
+        )
+    if needs_point.any() or needs_comma.any():
+        return "." if needs_point.any() else ","
+    open_ = ~np.isnan(point) & (point != comma)
+    # Where every point has three digits after it, the point is decimal unless the file looks
+    # continental: semicolons, or whole hundreds (987) among the pointed numbers (1.023).
+    only_points = (np.abs(point[open_]) < np.abs(comma[open_])).all()
+    hundreds = ((point == comma) & (np.abs(point) >= 100) & (np.abs(point) < 1000)).any()
+    continental = delimiter == ";" or (
+        delimiter is not None and hundreds and np.abs(point[open_]).min(initial=99) < 10
+    )
+    if not open_.any() or (only_points and not continental):
+        return "."
+    raise InputError(
+        f"{source}: the mark in {where(open_)} could be a decimal mark or a thousands separator, and no other "
+        'cell tells which. Set decimal="." or decimal=",".'
+    )

@@ -1,0 +1,69 @@
+"""The one table in a file that has no time axis: a matrix, an edge list, coordinates or group labels."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from jaxarch.data.files.formats import read_grids
+from jaxarch.data.files.grid import SUMMARY_LABEL, Grid
+from jaxarch.data.files.numbers import is_number
+from jaxarch.data.files.text import FilePath
+from jaxarch.data.files.wording import Remarks, listing
+from jaxarch.errors import InputError
+
+_NOTE = re.compile(r"(?i)[#*©]\W*\w|//|(sources?|notes?|copyright|quelle|fuente)\b\W+\w|[^:]+:( |$)")
+
+
+def read_table(
+    path: FilePath, *, encoding: str | None = None, decimal: str | None = None, sheet: str | int | None = None
+) -> pd.DataFrame:
+    """A file's cells as trimmed text, header included, without empty rows and columns, titles or footers.
+
+    Rows and columns are numbered from 0. `attrs` carries what `parse_numbers` needs to know of the file.
+    """
+    grids = [_without_margins(grid) for grid in read_grids(path, encoding=encoding, sheet=sheet)]
+    tables = [grid for grid in grids if len(grid) > 1 and (grid.cells != "").sum(axis=1).max() > 1] or grids
+    if len(tables) > 1:
+        raise InputError(
+            f"{path} has a table on several sheets ({listing(grid.sheet for grid in tables)}). Set sheet to one."
+        )
+    grid = tables[0]
+    if len(grid) > 2 and SUMMARY_LABEL.fullmatch(label := grid.cells[-1, 0]) and label not in grid.cells[:-1]:
+        Remarks(doubts=[f"the last row, {label!r}, was left out as a summary."]).warn(grid.source)
+        grid = grid.take(slice(-1))
+    cells = grid.cells.copy()
+    if len(grid) > 1 and (grid.widths[1:] == grid.widths[0] + 1).all() and (cells[1:, -1] != "").any():
+        cells[0] = np.roll(cells[0], 1)  # R writes no header cell above row names.
+    frame = pd.DataFrame(cells[:, (cells != "").any(axis=0)], dtype=object)
+    frame.attrs.update(delimiter=grid.delimiter, decimal=decimal)
+    return frame
+
+
+def _without_margins(grid: Grid) -> Grid:
+    filled = (grid.cells != "").sum(axis=1)
+    usual = int(np.sort(filled)[len(filled) // 2])
+
+    def is_margin(row: int, apart: bool, above: bool) -> bool:
+        cells = [cell for cell in grid.cells[row] if cell]
+        if _NOTE.match(cells[0]) and (len(cells) < usual or cells[0].startswith("#") or apart):
+            return True
+        if grid.delimiter == " " and len(cells) != usual and not any(map(is_number, cells)):
+            return apart or abs(len(cells) - usual) > 1
+        if len(cells) > 1:
+            return apart and len(cells) < usual - 1 and not any(map(is_number, cells))
+        # A lone name may be a unit without neighbours, so it is kept unless it stands apart or reads as prose.
+        return usual > 1 and (
+            apart or len(cells[0].split()) > 3 or (above and (usual > 2 or " " in cells[0]))
+        )
+
+    gaps = [row for row in range(1, len(grid)) if grid.follows_blank(row)]
+    spaced = len(gaps) > len(grid) / 2
+    first, last = 0, len(grid) - 1
+    while first < last and is_margin(
+        first, not spaced and any(first < gap <= first + 3 for gap in gaps), True
+    ):
+        first += 1
+    while last > first and is_margin(last, not spaced and any(last - 3 < gap <= last for gap in gaps), False):
+        last -= 1
+    return grid.take(slice(first, last + 1))

@@ -1,0 +1,263 @@
+"""From a panel as read to the returns that are fitted."""
+
+import datetime
+import re
+from collections.abc import Hashable, Iterable
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from jaxarch.data.files.calendar import full_calendar
+from jaxarch.data.files.wording import suggestion
+from jaxarch.errors import InputError
+
+Data = TypeVar("Data", pd.DataFrame, pd.Series)
+Time = str | int | datetime.date | pd.Period
+Units = str | int | Iterable[Hashable]
+
+_FREQUENCIES = {
+    "daily": "D",
+    "weekly": "W-FRI",
+    "monthly": "M",
+    "quarterly": "Q",
+    "yearly": "Y",
+    "annual": "Y",
+}
+
+
+def prepare(
+    frame: Data,
+    *,
+    prices: bool = False,
+    resample: str | None = None,
+    start: Time | None = None,
+    end: Time | None = None,
+    units: Units | None = None,
+    drop: Units | None = None,
+    demean: bool = False,
+) -> Data:
+    """Turn a time x unit frame, or one series, into returns to fit. The input is not changed.
+
+    Rows are sorted by time. A week, month, quarter or year that the index skips becomes a missing row.
+
+    Args:
+        frame: Prices or returns, indexed by dates, periods or period numbers.
+        prices: The values are prices: take log differences. A missing price makes both the return
+            into it and the return out of it missing.
+        resample: "daily", "weekly" (weeks ending on Friday), "monthly", "quarterly", "yearly", or a
+            pandas alias such as "W-WED", "ME" or "QE". Prices take each period's last price. Returns
+            are summed as log returns, and are missing if any in the period is.
+        start: The first date of the returns to keep. "2022", "2022-03" and "2022Q1" mean whole periods.
+        end: The last date of the returns to keep, inclusive.
+        units: The units to keep, in this order.
+        drop: The units to leave out.
+        demean: Subtract each unit's mean over the rows kept.
+    """
+    if not isinstance(frame, pd.DataFrame | pd.Series):
+        raise InputError(f"prepare takes a pandas DataFrame or Series, not a {type(frame).__name__}.")
+    for name, flag in {"prices": prices, "demean": demean}.items():
+        if not isinstance(flag, bool | np.bool_):
+            raise InputError(f"{name} must be true or false, not {flag!r}.")
+    panel = frame.to_frame() if isinstance(frame, pd.Series) else frame
+    panel = _in_time_order(_as_floats(_choose_units(panel, units, drop)))
+    if resample is not None:
+        panel = _resample(panel, resample, prices)
+    lead = int(prices)  # The first return needs the price before it.
+    if len(panel) <= lead:
+        raise InputError(f"{len(panel)} rows give no returns. Give a longer series, or a finer resample.")
+    first, stop = _rows_between(panel.index[lead:], start, end)
+    panel = panel.iloc[first : stop + lead]
+    if prices:
+        panel = _log_returns(panel)
+    if demean:
+        panel = panel - panel.mean()
+    result = panel.iloc[:, 0].rename(frame.name) if isinstance(frame, pd.Series) else panel.copy()
+    result.attrs = dict(frame.attrs)
+    return result
+
+
+def _choose_units(panel: pd.DataFrame, units: Units | None, drop: Units | None) -> pd.DataFrame:
+    by_text = {str(label): label for label in panel.columns}
+
+    def labels(option: str, names: Units) -> list[Hashable]:
+        wanted = [str(name) for name in ([names] if isinstance(names, str | int) else names)]
+        for name in wanted:
+            if name not in by_text:
+                raise InputError(
+                    f"{option} names {name!r}, which is not in the data. {suggestion(name, by_text)}"
+                )
+        return [by_text[name] for name in dict.fromkeys(wanted)]
+
+    dropped = [] if drop is None else labels("drop", drop)
+    if units is not None:
+        panel = panel[labels("units", units)]
+    panel = panel.loc[:, ~panel.columns.isin(dropped)]
+    if panel.columns.empty:
+        raise InputError("No unit is left. Check units and drop.")
+    return panel
+
+
+def _as_floats(panel: pd.DataFrame) -> pd.DataFrame:
+    for unit, dtype in panel.dtypes.items():
+        if dtype.kind not in "fiu" and pd.api.types.infer_dtype(panel[unit]) not in (
+            "floating",
+            "integer",
+            "mixed-integer-float",
+            "decimal",
+        ):
+            raise InputError(
+                f"Column {unit!r} does not hold numbers. Make the dates the index and drop other columns, "
+                "or read the file with read_panel."
+            )
+    return pd.DataFrame(
+        panel.to_numpy(dtype=float, na_value=np.nan), index=panel.index, columns=panel.columns
+    )
+
+
+def _in_time_order(panel: pd.DataFrame) -> pd.DataFrame:
+    index = panel.index
+    if index.inferred_type in ("date", "datetime"):
+        index = pd.DatetimeIndex(index)
+    elif index.inferred_type == "string":
+        from jaxarch.data.files.dates import parse_times
+
+        index = parse_times(index.to_numpy(dtype=object), source="The index").rename(index.name)
+    if isinstance(index, pd.MultiIndex) or index.hasnans:
+        raise InputError("Every row needs one time. Make the index the dates, with one column for each unit.")
+    if index.has_duplicates:
+        raise InputError(
+            f"The time {_show(index[index.duplicated()][0])} has several rows. Keep one of them."
+        )
+    panel = panel.set_axis(index).sort_index()
+    calendar = full_calendar(panel.index)
+    return panel if len(calendar) == len(panel) else panel.reindex(calendar)
+
+
+def _resample(panel: pd.DataFrame, rule: str, prices: bool) -> pd.DataFrame:
+    index = panel.index
+    if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+        raise InputError("resample needs dates, but the rows are only numbered. Leave resample unset.")
+    frequency = _frequency(rule)
+    if isinstance(index, pd.PeriodIndex):
+        periods = index.asfreq(frequency, how="end")
+    else:
+        periods = index.tz_localize(None).to_period(frequency)
+    steps = np.diff(periods.asi8)
+    if len(steps) and np.median(steps) > 1:
+        raise InputError(
+            f"resample={rule!r} is finer than the data. Choose a longer period, or leave it unset."
+        )
+    groups = panel.groupby(periods)
+    if prices:
+        result = groups.last()
+    else:
+        result = groups.sum().mask(panel.isna().groupby(periods).any())
+        result.loc[_part_periods(index, periods)] = np.nan
+    if frequency != "D" and len(result):  # Days without rows are weekends and holidays, not gaps.
+        result = result.reindex(pd.period_range(periods[0], periods[-1]))
+    if isinstance(index, pd.DatetimeIndex):
+        result.index = result.index.end_time.normalize().as_unit(index.unit).tz_localize(index.tz)
+    return result.rename_axis(index.name)
+
+
+def _frequency(rule: str) -> str:
+    text = _FREQUENCIES.get(str(rule).lower(), str(rule).upper())
+    match = re.fullmatch(r"1?(?:(D|W)|([MQY])E?)(-[A-Z]{3})?", text)
+    frequency = f"{match[1] or match[2]}{match[3] or ''}" if match else "unknown"
+    try:
+        pd.PeriodDtype(frequency)
+    except (TypeError, ValueError):
+        raise InputError(
+            f'resample={rule!r} is not a period. Use "daily", "weekly", "monthly", "quarterly", "yearly", '
+            'or a period-end alias such as "W-WED", "ME" or "QE".'
+        ) from None
+    return frequency
+
+
+def _part_periods(index: pd.Index, periods: pd.PeriodIndex) -> list[pd.Period]:
+    """The first and last period, if the data begin late or end early in them."""
+    sizes = periods.value_counts().sort_index()
+    if len(sizes) < 2:
+        return []
+    # Trading days vary from one period to the next, so an end is short only if it is shorter than all others.
+    least = sizes.iloc[1:-1].min() if len(sizes) > 2 else sizes.max()
+    ends = {periods[0]: (index[0], periods[0].start_time), periods[-1]: (index[-1], periods[-1].end_time)}
+
+    def reaches(time: pd.Timestamp | pd.Period, edge: pd.Timestamp) -> bool:
+        if isinstance(time, pd.Period):
+            return bool(time.start_time <= edge <= time.end_time)
+        return bool(np.busday_count(time.date(), edge.date()) == 0)
+
+    return [
+        period for period, (time, edge) in ends.items() if sizes[period] < least and not reaches(time, edge)
+    ]
+
+
+def _rows_between(index: pd.Index, start: Time | None, end: Time | None) -> tuple[int, int]:
+    keep = np.ones(len(index), dtype=bool)
+    dated = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
+    if start is not None:
+        keep &= (
+            _edges(index, "end") >= _span("start", start, index).start_time
+            if dated
+            else index >= _number("start", start)
+        )
+    if end is not None:
+        keep &= (
+            _edges(index, "start") <= _span("end", end, index).end_time
+            if dated
+            else index <= _number("end", end)
+        )
+    if not keep.any():
+        raise InputError(
+            f"No return lies between start={start} and end={end}: they run from {_show(index[0])} "
+            f"to {_show(index[-1])}. Change start or end."
+        )
+    rows = np.flatnonzero(keep)
+    return int(rows[0]), int(rows[-1]) + 1
+
+
+def _edges(index: pd.Index, side: str) -> pd.DatetimeIndex:
+    return index.to_timestamp(how=side) if isinstance(index, pd.PeriodIndex) else index.tz_localize(None)
+
+
+def _span(option: str, time: Time, index: pd.Index) -> pd.Period:
+    """The stretch of time that a bound names: a year, a quarter, a month, a day or an instant."""
+    if isinstance(time, pd.Period):
+        return time
+    if isinstance(time, datetime.datetime | np.datetime64):
+        stamp, zone = pd.Timestamp(time), getattr(index, "tz", None)
+        stamp = (stamp.tz_convert(zone) if stamp.tz and zone else stamp).tz_localize(None)
+        return stamp.to_period("D" if stamp == stamp.normalize() else "s")
+    # Only year-first spellings: pandas would read 01/02/2022 as January without a word.
+    if re.fullmatch(r"(?i)\d{4}(-?Q[1-4]|-\d\d?(-\d\d?([ T][\d:]+)?)?|\d{4})?", str(time).strip()):
+        try:
+            return pd.Period(str(time).strip())
+        except ValueError:
+            pass
+    raise InputError(
+        f'{option}={time!r} is not a date. Write it as "2022-01-31", "2022-01", "2022Q1" or "2022".'
+    )
+
+
+def _number(option: str, time: Time) -> int:
+    if not re.fullmatch(r"-?\d+", str(time)):
+        raise InputError(f"{option}={time!r} is not a period number, and the rows are numbered, not dated.")
+    return int(str(time))
+
+
+def _log_returns(prices: pd.DataFrame) -> pd.DataFrame:
+    values = prices.to_numpy()
+    if (bad := (values <= 0) | np.isinf(values)).any():
+        row, column = np.argwhere(bad)[0]
+        raise InputError(
+            f"The price of {prices.columns[column]!r} at {_show(prices.index[row])} is {values[row, column]:g}, "
+            "and a log return needs positive, finite prices. If the values are already returns, leave prices "
+            "unset; otherwise correct that price, mark it as missing or drop the unit."
+        )
+    return np.log(prices).diff().iloc[1:]
+
+
+def _show(time: object) -> str:
+    return str(time).removesuffix(" 00:00:00")
