@@ -1,0 +1,176 @@
+"""A sheet's rows sorted into tables: title, header, data, and what stands around them."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from jaxarch.data.files import vocabulary as words
+from jaxarch.data.files.dates import is_whole
+from jaxarch.data.files.grid import SUMMARY_LABEL, Grid
+from jaxarch.data.files.numbers import is_missing, is_number
+from jaxarch.data.files.timeline import NoPanelError, TimeColumns
+from jaxarch.data.files.wording import Remarks, listing
+from jaxarch.errors import InputError
+
+
+@dataclass
+class Block:
+    """One table, as row numbers of its grid."""
+
+    title: str
+    header: list[int]
+    rows: list[int]
+    strays: list[int] = field(default_factory=list)
+    """Rows among or below the data that have no time."""
+
+
+def find_blocks(grid: Grid, times: TimeColumns) -> list[Block]:
+    edges = np.flatnonzero(np.diff(times.timed, prepend=False, append=False)).tolist()
+    blocks: list[Block] = []
+    done = 0
+    for start, stop in zip(edges[::2], edges[1::2], strict=True):
+        if not blocks and stop - start < 3 and stop != edges[-1] and _is_preamble(grid, times, start, stop):
+            continue
+        header = _header_above(grid, times, start, done)
+        above = list(range(done, header[0] if header else start))
+        titles = [row for row in above if not _numbers(grid, times, row)]
+        if not blocks:
+            strays = [] if header or not above or not _numbers(grid, times, above[-1]) else above[-1:]
+            blocks.append(Block(grid.text(titles[-1]) if titles else "", header, [], strays))
+        elif header and not titles and grid.text(header[-1]) in map(grid.text, blocks[-1].header):
+            blocks[-1].strays += above  # The header again, as on each page of a report.
+        elif header and _opens_table(grid, times, header, blocks[-1], bool(titles)):
+            blocks[-1].strays += [row for row in above if row not in titles]
+            blocks.append(Block(grid.text(titles[-1]) if titles else "", header, []))
+        else:
+            blocks[-1].strays += range(done, start)
+        blocks[-1].rows += range(start, stop)
+        done = stop
+    if not blocks:
+        raise NoPanelError(f"{grid.source} has no rows of numbers. Check the file.")
+    blocks[-1].strays += range(done, len(grid))
+    return blocks
+
+
+def _numbers(grid: Grid, times: TimeColumns, row: int) -> list[str]:
+    return [
+        cell for column, cell in enumerate(grid.cells[row]) if column not in times.columns and is_number(cell)
+    ]
+
+
+def _is_preamble(grid: Grid, times: TimeColumns, start: int, stop: int) -> bool:
+    """A date in a title, or in a line such as "Exported, 2024-01-31"."""
+    empty = not any(_numbers(grid, times, row) for row in range(start, stop))
+    later = stop + int(times.timed[stop:].argmax())
+    return empty and bool(_header_above(grid, times, later, stop))
+
+
+def _header_above(grid: Grid, times: TimeColumns, start: int, limit: int) -> list[int]:
+    header: list[int] = []
+    spaced = start + 1 < len(grid) and grid.follows_blank(start + 1) and grid.follows_blank(start)
+    for row in range(start - 1, limit - 1, -1):
+        cells, label = grid.cells[row], times.texts[row] if times.columns else ""
+        named = words.key(label) in words.TIME
+        numbers = _numbers(grid, times, row)
+        if numbers and not named:
+            below_header = row > limit and (grid.cells[row - 1] != "").sum() > 1
+            if re.search(r"\d", label) or (below_header and not all(map(is_whole, numbers))):
+                break
+        lone = (cells != "").sum() == 1 and cells[0] != "" and len(cells) > 1
+        if lone and not named:
+            if header:
+                break
+            continue  # A note between the header and the data.
+        header.insert(0, row)
+        if grid.follows_blank(row) and not lone and not spaced:
+            break
+    return header
+
+
+def _opens_table(grid: Grid, times: TimeColumns, header: list[int], previous: Block, titled: bool) -> bool:
+    row = header[-1]
+    if _numbers(grid, times, row) and not any(_numbers(grid, times, other) for other in previous.header):
+        return False
+    if all(is_missing(cell) for column, cell in enumerate(grid.cells[row]) if column not in times.columns):
+        return len(header) > 1
+    return titled or grid.follows_blank(header[0]) or words.key(times.texts[row]) in words.TIME
+
+
+def choose_block(blocks: list[Block], wanted: str | int | None, source: str, remarks: Remarks) -> Block:
+    titles = [f"{number}. {block.title or 'untitled'}"[:70] for number, block in enumerate(blocks, 1)]
+    if wanted is None:
+        matches = [0]
+        if len(blocks) > 1:
+            remarks.doubts.append(
+                f"the file holds {len(blocks)} tables, and only the first was read ({titles[0]!r}). "
+                f"Set table to choose one; the others are {listing(titles[1:])}."
+            )
+    elif str(wanted).isdecimal() and 1 <= int(wanted) <= len(blocks):
+        matches = [int(wanted) - 1]
+    else:
+        parts = str(wanted).casefold().split() if isinstance(wanted, str) else ["\0"]
+        matches = [
+            n for n, block in enumerate(blocks) if all(part in block.title.casefold() for part in parts)
+        ]
+    if len(matches) != 1:
+        raise InputError(
+            f"{source}: table={wanted!r} matches {len(matches)} tables. Set it to the number of one of "
+            f"{listing(titles, 20)}."
+        )
+    if len(blocks) > 1:
+        title = blocks[matches[0]].title
+        remarks.facts.append(f"table {matches[0] + 1} of {len(blocks)}" + (f", {title!r}" if title else ""))
+    return blocks[matches[0]]
+
+
+def account_for_strays(grid: Grid, times: TimeColumns, block: Block, remarks: Remarks) -> None:
+    """Rows without a time may be notes or totals. One with values is data, and must not vanish."""
+    skipped, footer = [], False
+    for row in block.strays:
+        cells = [cell for cell in grid.cells[row] if cell]
+        below = row > block.rows[-1]
+        footer = below and (footer or grid.follows_blank(row))
+        summary = any(SUMMARY_LABEL.fullmatch(cell) for cell in cells)
+        note = (
+            cells[0].startswith("#") or cells[0].endswith(":") or (footer and not re.match(r"\d", cells[0]))
+        )
+        note = note and not is_missing(cells[0])
+        numbers = _numbers(grid, times, row)
+        if numbers and not summary and not note:
+            problem = (
+                f"{times.texts[row]!r} is not a date like the others"
+                if times.texts[row]
+                else "there is no date"
+            )
+            raise InputError(f"{grid.at(row)}: {problem}, but the row has values. Correct or remove the row.")
+        if numbers or not below or re.match(r"\d", cells[0]):
+            skipped.append(row)
+    note_skipped(grid, skipped, remarks)
+
+
+def note_skipped(grid: Grid, rows: Sequence[int], remarks: Remarks) -> None:
+    if rows:
+        more = f", as were {len(rows) - 1} more" if len(rows) > 1 else ""
+        remarks.doubts.append(
+            f"line {grid.lines[rows[0]]} ({grid.text(rows[0])[:60]!r}) is not data and was left out{more}."
+        )
+
+
+def check_widths(body: Grid, names: Sequence[str] | None) -> None:
+    """A row with a field too few or too many has its values under the wrong names."""
+    usual = int(np.bincount(body.widths).argmax())
+    needed = (
+        usual if names is None else max(column + 1 for column, name in enumerate(names) if name or not column)
+    )
+    short = body.widths < needed
+    long = (body.cells[:, max(needed, usual) :] != "").any(axis=1)
+    if (short | long).any():
+        row = int((short | long).argmax())
+        remedy = (
+            "If the file was cut short, download it again; otherwise add the missing separators."
+            if short[row]
+            else "Quote any cell that holds the separator, such as a number with a comma."
+        )
+        raise InputError(f"{body.at(row)}: the row has {body.widths[row]} fields, not {needed}. {remedy}")

@@ -1,0 +1,134 @@
+"""Column names from one header row or several."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from jaxarch.data.files import vocabulary as words
+from jaxarch.data.files.columns import Table
+from jaxarch.data.files.grid import Grid
+from jaxarch.data.files.numbers import is_missing
+from jaxarch.data.files.wording import listing
+from jaxarch.errors import InputError
+
+Level = list[str]
+
+_MEASURE = re.compile(r"(?i)\W*|[(\[].*[)\]]|in .*|percent|index|units?|points|usd|eur|gbp|.*= ?100")
+
+
+def header_levels(header: Grid, body: Grid, time_columns: Sequence[int]) -> list[Level]:
+    """The header rows that name columns, top first. The last is completed from the others."""
+    levels: list[Level] = []
+    width = body.cells.shape[1]
+    for cells, fields in zip(header.cells.tolist(), header.widths, strict=True):
+        row_names = time_columns and time_columns[0] == 0 and words.key(cells[0]) not in words.TIME
+        row_names = row_names or (time_columns and words.key(cells[time_columns[0] - 1]) in words.TIME[:1])
+        if (
+            row_names
+            and fields == width - 1
+            and (body.widths == width).all()
+            and (body.cells[:, -1] != "").any()
+        ):
+            cells = ["", *cells[:-1]] if time_columns[0] or len(header) == 1 else cells  # R omits that name.
+        others = [cell for column, cell in enumerate(cells) if column not in time_columns]
+        labels = {words.key(cells[column]) for column in time_columns}
+        measures = all(is_missing(cell) or _MEASURE.fullmatch(cell) for cell in others)
+        measures = measures and not labels & {*words.TIME, *words.UNIT[1:]}
+        # pandas writes the names of the index on a row of their own.
+        index_names = levels and not any(
+            own and above for own, above in zip(cells[1:], levels[-1][1:], strict=True)
+        )
+        if levels and (measures or index_names):
+            if not measures or not any(others):
+                levels[-1] = [above or own for own, above in zip(cells, levels[-1], strict=True)]
+        else:
+            levels.append(cells)
+    return levels
+
+
+def row_labelled(levels: list[Level], name: object) -> int | None:
+    """The header row whose first cell is `name`, as "Ticker" is in a Yahoo Finance download."""
+    found = [n for n, level in enumerate(levels) if level[0].casefold() == str(name).casefold()]
+    return found[0] if found and len(levels) > 1 else None
+
+
+def name_units(table: Table, levels: list[Level]) -> Table:
+    """Keep one column for each unit of a wide table, and name it."""
+    options, columns = table.options, table.columns
+    spread = [_spread(level, columns) for level in levels]
+    if options.unit is not None:
+        row = row_labelled(levels, options.unit)
+        if row is None:
+            raise InputError(
+                f"{table.body.source}: in a wide table, unit names one of several header rows, and none begins "
+                f'{options.unit!r}. Leave unit unset, or set layout="long".'
+            )
+    else:
+        row = None
+    if len(levels) > 1 and (chosen := _one_field(table, spread, row)):
+        return chosen
+    if row is None and len(levels) > 1:
+        row = _naming_row(table, levels, spread)
+    if row is not None:
+        table = replace(table, names=levels[row])
+    if options.value:
+        return replace(table, columns=[table.find("value", name) for name in options.value])
+    names = [table.names[column] for column in columns]
+    if len(names) > 1 and (close := words.closing_price(names)):
+        table.remarks.facts.append(f"values from {close!r}")
+        return replace(table, columns=[column for column in columns if table.names[column] == close])
+    return table
+
+
+def _spread(level: Level, columns: list[int]) -> Level:
+    """A group's name is written once, above its first column."""
+    names, last = list(level), ""
+    for column in columns:
+        names[column] = last = level[column] or last
+    return names
+
+
+def _distinct(level: Level, columns: list[int]) -> bool:
+    names = [level[column] for column in columns]
+    return all(names) and len(set(names)) == len(names)
+
+
+def _one_field(table: Table, spread: list[Level], unit_row: int | None) -> Table | None:
+    """Where one header row gives the field and another the unit, the columns of the field wanted."""
+    value = table.options.value
+    for row, level in enumerate(spread):
+        fields = {level[column].casefold(): level[column] for column in table.columns}
+        field = fields.get(str(value[0]).casefold()) if value else words.closing_price(fields.values())
+        if field is None or len(value) > 1 or row == unit_row:
+            continue
+        columns = [column for column in table.columns if level[column] == field]
+        if len(columns) == 1 and row == len(spread) - 1 and not words.closing_price(fields.values()):
+            continue  # `value` picks one unit, not one field.
+        for other in reversed(range(len(spread))):
+            if other != row and unit_row in (None, other) and _distinct(spread[other], columns):
+                table.remarks.facts.append(f"values from {field!r}")
+                return replace(table, names=spread[other], columns=columns)
+    return None
+
+
+def _naming_row(table: Table, levels: list[Level], spread: list[Level]) -> int:
+    rows = [row for row, level in enumerate(levels) if _distinct(level, table.columns)]
+    if not rows:
+        upper, lower = ([level[column] for column in table.columns] for level in spread[-2:])
+        if len(set(zip(upper, lower, strict=True))) == len(table.columns) and len(set(upper)) > 1:
+            raise InputError(
+                f"{table.body.source} has several columns for each unit. Set value to the field to read: one of "
+                f"{listing(dict.fromkeys(upper))}, or if those are the units, of {listing(dict.fromkeys(lower))}."
+            )
+        return int(np.argmax([sum(map(bool, level)) for level in levels]))
+    timed = [row for row in rows if any(words.key(cell) in words.DATE for cell in levels[row])]
+    row = (timed or rows)[-1]
+    if len(rows) > 1:
+        used, other = (levels[n][table.columns[0]] for n in (row, next(n for n in rows if n != row)))
+        table.remarks.doubts.append(
+            f"several header rows could name the units, and the one with {used!r} was used, not {other!r}. "
+            "Set unit to the first cell of the row you want."
+        )
+    return row

@@ -1,0 +1,46 @@
+"""Column names whose meaning is customary. They break ties; the cells decide the rest."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+
+def _words(text: str) -> tuple[str, ...]:
+    return tuple(text.split())
+
+
+# In order of preference, spelled as `key` gives them.
+DATE = _words(
+    "date dates datetime timestamp observationdate tradedate datadate datum fecha data дата 日期 日付"
+)
+YEAR = _words("year yr fyear jahr ano anno annee jaar год 年")
+QUARTER = _words("quarter qtr quartal trimestre kwartaal q")
+MONTH = _words("month mon monat mes mois mese maand месяц 月")
+DAY = _words("day tag dia jour giorno dag 日")
+PERIOD = _words("time period timeperiod periode periodo zeit yearmonth yyyymm yearquarter")
+TIME = (*DATE, *PERIOD, *MONTH, *QUARTER, *YEAR, *DAY, "week", "t")
+UNIT = _words(
+    "unit ticker symbol tic regionname region state country countryname county metro city geo geoname "
+    "placename name asset stock firm company entity series permno gvkey isin fips geoid code id"
+)
+ROW_NUMBER = ("", "unnamed0", "index", "level0", "id", "no", "nr", "n", "row", "obs", "x")
+
+_ADJUSTED_CLOSE = ("adjclose", "adjustedclose", "adjusted", "closeadj")
+_CLOSE = ("close", "closelast", "last", "price")
+
+
+def key(name: str) -> str:
+    """A name without case, accents, spaces or punctuation."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", name).casefold())
+
+
+def rank(name: str, words: tuple[str, ...]) -> int:
+    """A name's place among the words, or their number if it is not one of them."""
+    return words.index(key(name)) if key(name) in words else len(words)
+
+
+def closing_price(names: Iterable[str]) -> str | None:
+    """Among the fields of a price download, the adjusted close, or failing that the close."""
+    fields = {key(name): name for name in names}
+    choices = _ADJUSTED_CLOSE + (_CLOSE if {"open", "high", "low"} <= fields.keys() else ())
+    return next((fields[choice] for choice in choices if choice in fields), None)

@@ -1,0 +1,162 @@
+"""A file, as it was downloaded or saved, to a time x unit frame."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from jaxarch.data.files.calendar import full_calendar
+from jaxarch.data.files.formats import read_grids
+from jaxarch.data.files.grid import Grid
+from jaxarch.data.files.options import Column, Label, Options, several
+from jaxarch.data.files.stacked import read_stacked
+from jaxarch.data.files.text import FilePath
+from jaxarch.data.files.timeline import NoPanelError, TimeColumns, TimeRow, find_times
+from jaxarch.data.files.transposed import read_transposed
+from jaxarch.data.files.wording import Remarks, counted, listing
+from jaxarch.errors import InputError
+
+_SENTINELS = (-99.99, -999.0, -999.9, -999.99, -9999.0, -99999.0, -99.0)
+_PERIOD_NAMES = {"Y": "year", "Q": "quarter", "M": "month", "W": "week"}
+
+
+def read_panel(
+    path: FilePath,
+    *,
+    layout: Literal["wide", "long", "transposed"] | None = None,
+    time: Column | Sequence[Column] | Literal[False] | None = None,
+    unit: Column | None = None,
+    value: Column | Sequence[Column] | None = None,
+    where: Mapping[str, Label | Sequence[Label]] | None = None,
+    sheet: str | int | None = None,
+    table: str | int | None = None,
+    dayfirst: bool | None = None,
+    date_format: str | None = None,
+    decimal: str | None = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    missing: str | float | Sequence[str | float] | None = None,
+) -> pd.DataFrame:
+    """Read delimited text (compressed too), a workbook, or a Parquet or Stata file as time x unit.
+
+    Most files need no option. Where a file can be read two ways, the error names the one that settles it.
+    Columns, sheets and tables are given by name, or by number counted from 1.
+
+    Args:
+        path: The file.
+        layout: "wide" has a column for each unit, "long" a row for each time and unit, and
+            "transposed" a row for each unit with times in columns.
+        time: The time column; or several, as in ["year", "quarter"]; or False if there is none.
+        unit: The column of unit names. In a wide table, the first cell of the header row that has them.
+        value: The column of values in a long table; the field or the columns to read in a wide one.
+        where: Keep the rows with these labels, as in {"frequency": "quarterly"}.
+        sheet: The worksheet.
+        table: One of several stacked tables, by number or by words from its title.
+        dayfirst: Whether 01/02/2024 is in February.
+        date_format: A `strptime` pattern such as "%y%m%d", or "excel" for day numbers.
+        decimal: "." or ",".
+        delimiter: The character between fields.
+        encoding: The encoding of a text file without a byte-order mark.
+        missing: More marks for a missing value, such as -999 or "suppressed".
+
+    Returns:
+        Float64 values as stored, NaN where missing, sorted by time, with unit names as text. The index
+        holds dates, periods (months, quarters or years written as such) or period numbers.
+        `attrs["description"]` says what was read.
+    """
+    options = Options(
+        layout=layout,
+        time=None if time is None else () if time is False else several(time),
+        unit=unit,
+        value=several(value),
+        where={} if where is None else where,
+        table=table,
+        dayfirst=dayfirst,
+        date_format=date_format,
+        decimal=decimal,
+        missing=several(missing),
+    )
+    remarks = Remarks()
+    grids = read_grids(path, encoding=encoding, delimiter=delimiter, sheet=sheet)
+    grid, times = _sheet_with_panel(grids, options, Path(path).name)
+    if declared := _declared_missing(grid):
+        options = replace(options, missing=(*options.missing, *declared))
+        remarks.facts.append(f"{' and '.join(declared)} as missing")
+    if isinstance(times, TimeRow):
+        panel = read_transposed(grid, times, options, remarks)
+    else:
+        panel = read_stacked(grid, times, options, remarks)
+    panel = panel.sort_index().rename_axis(index="time", columns="unit")
+    _review(panel, grid.source, remarks)
+    panel.attrs["description"] = _describe(panel, grid.source, remarks)
+    remarks.warn(grid.source)
+    return panel
+
+
+def _sheet_with_panel(grids: list[Grid], options: Options, name: str) -> tuple[Grid, TimeColumns | TimeRow]:
+    found, refusals = [], []
+    for grid in sorted(grids, key=lambda grid: -grid.cells.size):
+        try:
+            found.append((grid, find_times(grid, options)))
+        except InputError as error:
+            if not isinstance(error, NoPanelError) and not options.time:
+                raise
+            refusals.append(error)
+    if not found:
+        raise refusals[0]
+    if len(found) > 1:
+        sheets = [grid.sheet for grid in grids if any(grid is other for other, _ in found)]
+        raise InputError(
+            f"{name} has data on several sheets: {listing(sheets, 20)}. Set sheet to one of them."
+        )
+    return found[0]
+
+
+def _declared_missing(grid: Grid) -> list[str]:
+    """The numbers named in a line such as "Missing data are indicated by -99.99 or -999"."""
+    notes = [grid.text(row) for row in range(min(len(grid), 30))]
+    notes = [note for note in notes if re.search(r"(?i)\bmissing[ :](?!,)", note)]
+    return re.findall(r"(?<![\w.])(?:-99+|9999+)(?:\.9+)?(?!\.?\d)", " ".join(notes))
+
+
+def _review(panel: pd.DataFrame, source: str, remarks: Remarks) -> None:
+    values = panel.to_numpy()
+    empty = np.isnan(values).all(axis=0)
+    if empty.all():
+        raise InputError(
+            f"{source} has times but no values. If its cells are formulas, open and save it once."
+        )
+    if empty.any():
+        remarks.doubts.append(
+            f"there are no values for {listing(panel.columns[empty])}. Leave them out with drop."
+        )
+    lowest = np.nanmin(values)
+    if lowest in _SENTINELS:
+        remarks.doubts.append(
+            f"{lowest:g} was read as a number ({counted(int((values == lowest).sum()), 'cell')}). "
+            f"If it marks a missing value, set missing=[{lowest:g}]."
+        )
+    skipped = full_calendar(panel.index).difference(panel.index)
+    if len(skipped):
+        remarks.doubts.append(
+            f"the times skip {counted(len(skipped), 'period')}, first {skipped.astype(str)[0]}. "
+            "`prepare` and the command line treat them as missing."
+        )
+
+
+def _describe(panel: pd.DataFrame, source: str, remarks: Remarks) -> str:
+    index = panel.index
+    noun = "date" if isinstance(index, pd.DatetimeIndex) else "period"
+    if isinstance(index, pd.PeriodIndex):
+        noun = _PERIOD_NAMES[index.freqstr[0]]
+    first, last = index[[0, -1]].astype(str)
+    gaps = int(panel.isna().to_numpy().sum())
+    return (
+        f"Read {source}: {counted(len(index), noun)} ({first} to {last}) x {counted(panel.shape[1], 'unit')} "
+        f"({listing(panel.columns, 3)}), {f'{gaps:,}' if gaps else 'none'} missing.\n"
+        f"Read as: {'; '.join(remarks.facts)}."
+    )
