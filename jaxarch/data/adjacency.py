@@ -63,7 +63,8 @@ def _is_instance(value: Any, module: str, name: str) -> bool:
 def _from_frame(frame: pd.DataFrame, owner: str) -> tuple[np.ndarray, pd.Index]:
     if frame.shape[0] != frame.shape[1]:
         raise InputError(
-            f"Expected {owner} as a square matrix, but got {frame.shape[0]} rows and {frame.shape[1]} columns. "
+            f"Expected {owner} as a square matrix, "
+            f"but got {frame.shape[0]} rows and {frame.shape[1]} columns. "
             "Labels belong in the index; an edge list goes through `jaxarch.weights.from_edges`."
         )
     rows, columns = as_index(frame.index), as_index(frame.columns)
@@ -77,7 +78,8 @@ def _from_frame(frame: pd.DataFrame, owner: str) -> tuple[np.ndarray, pd.Index]:
     if is_default(columns) and columns.is_monotonic_increasing:
         return values, rows
     raise InputError(
-        f"The rows and columns of {owner} name different units. Only in the rows: {listing(rows[order < 0])}. "
+        f"The rows and columns of {owner} name different units. Only in the rows: "
+        f"{listing(rows[order < 0])}. "
         f"Only in the columns: {listing(columns.delete(order[order >= 0]))}. Use the same labels for both."
     )
 

@@ -102,7 +102,8 @@ def _split(exog: Any, units: pd.Index, names: tuple[str, ...] | None) -> dict[st
 def _from_array(values: np.ndarray, rows: int, units: int, owner: str) -> np.ndarray:
     if values.shape not in ((rows,), (rows, 1), (rows, units)):
         raise InputError(
-            f"The {owner} has shape {values.shape}; expected ({rows},) or ({rows}, {units}): one row for each "
+            f"The {owner} has shape {values.shape}; expected ({rows},) or ({rows}, {units}): "
+            "one row for each "
             "row of the returns, the first included."
         )
     return values.reshape(rows, -1)

@@ -32,6 +32,12 @@ def is_default(labels: pd.Index) -> bool:
     return pd.api.types.is_integer_dtype(labels) and np.array_equal(np.sort(labels), np.arange(len(labels)))
 
 
+def counting_order(labels: pd.Index, start: int) -> np.ndarray | None:
+    """Where the labels start, start + 1, ... stand, as numbers or text; None if these are not the labels."""
+    order = as_index(map(as_text, labels)).get_indexer([str(start + n) for n in range(len(labels))])
+    return order if (order >= 0).all() else None
+
+
 def require_unique(labels: pd.Index, owner: str) -> None:
     if labels.hasnans:
         raise InputError(f"A unit of {owner} has no label (number {labels.isna().argmax() + 1}). Name it.")
@@ -67,9 +73,7 @@ def match_units(
     """The position in `labels` of each unit, and notes. Surplus labels are an error if a remedy is given."""
     require_unique(labels, owner)
     found = locate(units, labels)
-    if (found < 0).any() and len(units) == len(labels) and (is_default(labels) or is_default(units)):
-        order = np.argsort(labels) if is_default(labels) else np.arange(len(labels))
-        order = order[units.to_numpy()] if is_default(units) else order
+    if (found < 0).any() and (order := _by_position(units, labels)) is not None:
         fact = (
             f"Units of {owner} ({listing(labels[order], 3)}) were matched to those of the returns "
             f"({listing(units, 3)}) by position, as one side is only numbered from 0."
@@ -81,10 +85,21 @@ def match_units(
         others = f" Only in {owner}: {listing(surplus)}." if len(surplus) else ""
         raise InputError(
             f"Units of the returns are absent from {owner}: {listing(lacking)}.{others} Use the same labels "
-            "in both, or leave those units out of the returns (the option `drop`, or `returns.drop(columns=...)`)."
+            "in both, or leave those units out of the returns (the option `drop`, "
+            "or `returns.drop(columns=...)`)."
         )
     if len(surplus) and surplus_remedy:
         raise InputError(
             f"Units of {owner} are absent from the returns: {listing(surplus)}. {surplus_remedy}"
         )
     return found, []
+
+
+def _by_position(units: pd.Index, labels: pd.Index) -> np.ndarray | None:
+    """The match by position, which is allowed only where one side has no real labels."""
+    if len(units) != len(labels):
+        return None
+    if not is_default(units):
+        return counting_order(labels, 0)
+    order = counting_order(labels, 1)
+    return (np.arange(len(labels)) if order is None else order)[units.to_numpy()]

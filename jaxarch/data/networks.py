@@ -41,7 +41,8 @@ def align_networks(
         elif matrix.shape[0] != len(units):
             raise InputError(
                 f"The returns have {count(len(units), 'unit')} (columns) and {count(len(rows), 'row')}, but "
-                f"{owner} have shape {matrix.shape}. Expected ({len(units)}, {len(units)}), in the same order."
+                f"{owner} have shape {matrix.shape}. Expected ({len(units)}, {len(units)}), "
+                "in the same order."
             )
         matrix, cleaned = _clean(matrix, units, owner, normalize)
         matrices.append(matrix)

@@ -40,7 +40,8 @@ def _block_radius(block: sparse.csr_array) -> float:
         if not signed:
             return _perron_root(block)
         raise InputError(
-            "The spectral radius of these weights could not be found. Scale them yourself and pass normalize=None."
+            "The spectral radius of these weights could not be found. "
+            "Scale them yourself and pass normalize=None."
         ) from error
     return float(np.abs(values).max())
 

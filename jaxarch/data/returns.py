@@ -90,7 +90,8 @@ def require_fittable(returns: pd.DataFrame) -> None:
             )
     if missing[0].all():
         raise InputError(
-            f"The first row of the returns ({show(returns.index[0])}) is wholly missing, as after `.diff()` or "
+            f"The first row of the returns ({show(returns.index[0])}) is wholly missing, "
+            "as after `.diff()` or "
             "`.pct_change()`. The model conditions on that row: drop it with `returns.iloc[1:]`."
         )
 

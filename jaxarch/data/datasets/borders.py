@@ -1,0 +1,50 @@
+"""Which of the 48 contiguous US states and the District of Columbia meet, along a line or at a point."""
+
+# Each border stands once, under the state that comes first in the alphabet. AZ-CO and NM-UT meet only
+# at the Four Corners; borders that lie wholly in open water, such as MI-MN and NY-RI, do not count.
+_LATER_NEIGHBOURS = {
+    "AL": "FL GA MS TN",
+    "AR": "LA MO MS OK TN TX",
+    "AZ": "CA CO NM NV UT",
+    "CA": "NV OR",
+    "CO": "KS NE NM OK UT WY",
+    "CT": "MA NY RI",
+    "DC": "MD VA",
+    "DE": "MD NJ PA",
+    "FL": "GA",
+    "GA": "NC SC TN",
+    "IA": "IL MN MO NE SD WI",
+    "ID": "MT NV OR UT WA WY",
+    "IL": "IN KY MO WI",
+    "IN": "KY MI OH",
+    "KS": "MO NE OK",
+    "KY": "MO OH TN VA WV",
+    "LA": "MS TX",
+    "MA": "NH NY RI VT",
+    "MD": "PA VA WV",
+    "ME": "NH",
+    "MI": "OH WI",
+    "MN": "ND SD WI",
+    "MO": "NE OK TN",
+    "MS": "TN",
+    "MT": "ND SD WY",
+    "NC": "SC TN VA",
+    "ND": "SD",
+    "NE": "SD WY",
+    "NH": "VT",
+    "NJ": "NY PA",
+    "NM": "OK TX UT",
+    "NV": "OR UT",
+    "NY": "PA VT",
+    "OH": "PA WV",
+    "OK": "TX",
+    "OR": "WA",
+    "PA": "WV",
+    "SD": "WY",
+    "TN": "VA",
+    "UT": "WY",
+    "VA": "WV",
+}
+
+BORDERS = tuple((state, other) for state, others in _LATER_NEIGHBOURS.items() for other in others.split())
+STATES = tuple(sorted({state for border in BORDERS for state in border}))

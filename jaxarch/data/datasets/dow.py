@@ -1,0 +1,70 @@
+"""The thirty stocks of the Dow Jones Industrial Average in 2022 and 2023."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from jaxarch.data.datasets import cache
+from jaxarch.data.datasets.dataset import Dataset
+from jaxarch.data.notes import listing, warn
+from jaxarch.data.prepare import prepare
+from jaxarch.data.weights import from_returns
+from jaxarch.errors import DataWarning
+
+_TICKERS = (
+    "AAPL", "AMGN", "AXP", "BA", "CAT", "CRM", "CSCO", "CVX", "DIS", "DOW", "GS", "HD", "HON", "IBM", "INTC",
+    "JNJ", "JPM", "KO", "MCD", "MMM", "MRK", "MSFT", "NKE", "PG", "TRV", "UNH", "V", "VZ", "WBA", "WMT",
+)  # fmt: skip
+_INDEX = "DJI"
+_FILE = "djia_daily_prices.csv"
+
+
+def stocks(
+    *, start: str | None = "2022-01-01", end: str | None = "2023-12-31", resample: str | None = "W-FRI"
+) -> Dataset:
+    """Log returns of the Dow stocks, weighted by correlation distance: the paper's second application.
+
+    The covariate is the index's log return. `resample=None` gives daily returns; `start=None` and `end=None`
+    give the whole history from 2010, in which DOW is missing until it lists in March 2019.
+    """
+    prices = cache.load(_FILE, parse=_parse, download=_download, origin="Yahoo Finance")
+    returns = prepare(prices, prices=True, resample=resample, start=start, end=end).dropna(axis=1, how="all")
+    index = returns.pop(_INDEX)
+    if absent := [ticker for ticker in _TICKERS if ticker not in returns]:
+        remedy = (
+            "Yahoo Finance has none before a listing, and withdraws delisted stocks. If a download failed in "
+            f"part, delete {_FILE} from the cache and try again."
+        )
+        warn(f"No prices in this period for {listing(absent)}, left out.", remedy, DataWarning)
+    return Dataset(
+        returns=returns,
+        weights=from_returns(returns),
+        exog=index,
+        geometry=None,
+        source="Yahoo Finance, adjusted closing prices.",
+    )
+
+
+def _parse(path: Path) -> pd.DataFrame:
+    prices = pd.read_csv(path, index_col=0).astype(float).dropna(axis=1, how="all")
+    prices.index = pd.to_datetime(prices.index, format="ISO8601").rename("date")
+    present = [ticker for ticker in _TICKERS if ticker in prices]
+    if _INDEX not in prices or len(present) < len(_TICKERS) / 2:
+        raise ValueError(f"it lacks the prices of the index ({_INDEX}) or of most of the stocks")
+    return prices[[*present, _INDEX]].rename_axis(columns="unit")
+
+
+def _download(path: Path) -> None:
+    try:
+        import yfinance
+    except ImportError as error:
+        raise OSError("that needs yfinance, which `pip install 'jaxarch[stocks]'` installs") from error
+    try:
+        table = yfinance.download(
+            [*_TICKERS, f"^{_INDEX}"], start="2010-01-01", auto_adjust=True, progress=False
+        )
+    except Exception as error:  # yfinance passes on whatever its HTTP client raises.
+        raise OSError(str(error)) from error
+    if table is None or table.empty:
+        raise OSError("no prices came back")
+    table["Close"].rename(columns={f"^{_INDEX}": _INDEX}).tz_localize(None).to_csv(path, index_label="date")

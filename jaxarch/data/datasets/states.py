@@ -1,0 +1,81 @@
+"""House prices and incomes in the contiguous US states."""
+
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+from urllib.request import Request, urlopen
+
+import numpy as np
+import pandas as pd
+
+from jaxarch._version import __version__
+from jaxarch.data.datasets import cache
+from jaxarch.data.datasets.borders import BORDERS, STATES
+from jaxarch.data.datasets.dataset import Dataset
+from jaxarch.data.prepare import prepare
+from jaxarch.data.weights import from_edges, subset
+
+_FHFA_URL = "https://www.fhfa.gov/hpi/download/quarterly_datasets/hpi_at_state.csv"
+
+
+def housing(*, start: str | None = None, end: str | None = "2023Q1") -> Dataset:
+    """Quarterly house price returns in 48 states and DC, with their borders: the paper's first application.
+
+    The covariate is the log difference of the mean index. The map lacks DC. `end=None` takes every quarter
+    in the file.
+    """
+    index = cache.load("hpi_at_state.csv", parse=_parse_fhfa, download=_download_fhfa, origin=_FHFA_URL)
+    national = index.mean(axis=1).to_frame("national")
+    return Dataset(
+        returns=prepare(index, prices=True, start=start, end=end),
+        weights=_borders(),
+        exog=prepare(national, prices=True, start=start, end=end)["national"],
+        geometry=_state_map().geometry,
+        source="US Federal Housing Finance Agency, all-transactions house price index. Map: libpysal.",
+    )
+
+
+def income() -> Dataset:
+    """Yearly growth of income per head in 48 states, 1930-2009, with their borders. Needs no download."""
+    shapes = _state_map()
+    table = pd.read_csv(_example("usjoin.csv"), index_col="Name").drop(columns="STATE_FIPS")
+    levels = table.loc[shapes["STATE_NAME"]].set_axis(shapes.index).T
+    levels.index = pd.PeriodIndex(levels.index, freq="Y", name="date")
+    return Dataset(
+        returns=np.log(levels).diff().iloc[1:],
+        weights=subset(_borders(), shapes.index),
+        exog=None,
+        geometry=shapes.geometry,
+        source="US Bureau of Economic Analysis, per-capita income, and map, as shipped with libpysal.",
+    )
+
+
+def _borders() -> Any:
+    return from_edges(BORDERS, directed=False, units=STATES)
+
+
+def _example(name: str) -> str:
+    # Not through libpysal.examples, whose import makes a data folder and, in some versions, goes online.
+    return str(files("libpysal") / "examples" / "us_income" / name)
+
+
+def _state_map() -> Any:
+    import geopandas
+
+    shapes = geopandas.read_file(_example("us48.shp")).set_crs("EPSG:4326", allow_override=True)
+    return shapes.set_index("STATE_ABBR").rename_axis("unit").sort_index()
+
+
+def _download_fhfa(path: Path) -> None:
+    with urlopen(Request(_FHFA_URL, headers={"User-Agent": f"jaxarch/{__version__}"}), timeout=30) as reply:
+        path.write_bytes(reply.read())
+
+
+def _parse_fhfa(path: Path) -> pd.DataFrame:
+    table = pd.read_csv(path, header=None, usecols=range(4), names=["unit", "year", "quarter", "index"])
+    table = table.astype({"year": int, "quarter": int, "index": float})
+    table["date"] = pd.PeriodIndex.from_fields(year=table["year"], quarter=table["quarter"], freq="Q")
+    index = table.pivot(index="date", columns="unit", values="index")
+    if lacking := [state for state in STATES if state not in index or index[state].isna().any()]:
+        raise ValueError(f"the series of {', '.join(lacking[:5])} are absent or incomplete")
+    return index[list(STATES)]

@@ -1,0 +1,96 @@
+"""Files with one row a unit: coordinates, or group labels."""
+
+import os
+
+import pandas as pd
+
+from jaxarch.data.files.numbers import is_missing
+from jaxarch.data.files.table import read_table
+from jaxarch.data.labels import as_index, require_unique
+from jaxarch.data.notes import listing, warn
+from jaxarch.data.weights.columns import find_column, plain
+from jaxarch.data.weights.points import axis_columns
+from jaxarch.data.weights.tables import below_header, numbers, unclear_header
+from jaxarch.errors import FileWarning, InputError
+
+_LABEL_NAMES = ("unit", "label", "id", "ticker", "symbol")
+_GROUP_NAMES = ("group", "sector", "gicssector", "industry", "region", "cluster", "block", "category")
+
+
+def read_coordinates(
+    path: str | os.PathLike[str],
+    *,
+    label: str | None = None,
+    latitude: str | None = None,
+    longitude: str | None = None,
+    x: str | None = None,
+    y: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    sheet: str | int | None = None,
+) -> pd.DataFrame:
+    """Latitude and longitude, or x and y, by unit, for `from_coordinates`. The options name columns."""
+    table = below_header(read_table(path, encoding=encoding, decimal=decimal, sheet=sheet))
+    axes = axis_columns(table.columns, latitude=latitude, longitude=longitude, x=x, y=y)
+    labels = _labels(table, label, list(axes.values()), str(path))
+    cells = table.iloc[:, list(axes.values())].set_axis(labels).set_axis(list(axes), axis=1)
+    return numbers(cells, str(path))
+
+
+def read_groups(
+    path: str | os.PathLike[str],
+    *,
+    label: str | None = None,
+    group: str | None = None,
+    header: bool | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+) -> pd.Series:
+    """Each unit's group, as text, for `from_groups`. `label` and `group` name columns.
+
+    Of two columns with other headings, or none, the first is the unit and the second its group.
+    """
+    grid = read_table(path, encoding=encoding, sheet=sheet)
+    if grid.shape[1] < 2:
+        raise InputError(f"{path} has one column. It needs two: the unit and its group.")
+    if header is None:
+        header = bool(label or group) or _has_header(grid, str(path))
+    table = below_header(grid) if header else grid
+    position = find_column(table.columns, group, "group", _GROUP_NAMES)
+    if position is None:
+        if table.shape[1] > 2:
+            raise InputError(f"{path}: name the column of groups with `group`: {listing(table.columns, 20)}.")
+        position = 0 if find_column(table.columns, label, "label", _LABEL_NAMES) == 1 else 1
+    groups = table.iloc[:, position].set_axis(_labels(table, label, [position], str(path))).rename("group")
+    if (groups == "NA").any():
+        fact = f"{path}: 'NA' was taken as the name of a group."
+        warn(fact, "If it marks a missing value, give those units a group.", FileWarning)
+    if (unknown := groups.map(is_missing) & (groups != "NA")).any():
+        raise InputError(f"{path} gives no group for {listing(groups.index[unknown])}. Name one for each.")
+    return groups
+
+
+def _has_header(grid: pd.DataFrame, source: str) -> bool:
+    first = grid.iloc[0]
+    if any(cell and (grid.iloc[1:, position] == cell).any() for position, cell in enumerate(first)):
+        return False
+    if grid.shape[1] > 2 or any(plain(cell) in ("", *_LABEL_NAMES, *_GROUP_NAMES) for cell in first):
+        return True
+    raise unclear_header(grid, source)
+
+
+def _labels(table: pd.DataFrame, label: str | None, taken: list[int], source: str) -> pd.Index:
+    if table.empty:
+        raise InputError(f"{source} has no rows below its header.")
+    position = find_column(table.columns, label, "label", _LABEL_NAMES)
+    if position is None:
+        free = [at for at in range(table.shape[1]) if at not in taken]
+        free = [at for at in free if plain(table.columns[at])] or free
+        if len(free) != 1:
+            raise InputError(
+                f"{source}: name the column of unit labels with `label`: {listing(table.columns, 20)}."
+            )
+        position = free[0]
+    labels = as_index(cell or None for cell in table.iloc[:, position])
+    require_unique(labels, source)
+    return labels.rename("unit")

@@ -1,0 +1,69 @@
+"""Weights from the correlation of the returns themselves."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from jaxarch.data.labels import as_index
+from jaxarch.data.notes import count, listing, show, warn
+from jaxarch.data.returns import as_returns
+from jaxarch.data.weights.graphs import as_graph, require_count
+from jaxarch.data.weights.points import TIED, warn_of_ties
+from jaxarch.errors import InputError, WeightsWarning
+
+if TYPE_CHECKING:
+    from libpysal.graph import Graph
+
+
+def from_returns(returns: Any, k: int | None = None, *, min_overlap: int = 10) -> Graph | pd.DataFrame:
+    """Weights 1/d for the correlation distance d = √(2(1 − correlation)), or 1 for each unit's `k` nearest.
+
+    Each correlation uses the dates that its two units share; with fewer than `min_overlap` they get no link.
+    """
+    frame = as_returns(returns)
+    labels = as_index(frame.columns)
+    require_count(min_overlap, "min_overlap")
+    if len(labels) < 2:
+        raise InputError("Weights from correlations need at least two units.")
+    if k is not None:
+        require_count(k, "k", len(labels) - 1)
+    correlation = _correlations(frame, max(min_overlap, 3))
+
+    if (twins := correlation > 1 - 1e-12).any():
+        first, second = np.argwhere(twins)[0]
+        raise InputError(
+            f"The returns of {show(labels[first])} and {show(labels[second])} are identical, up to scale and "
+            "level, so the distance between them is zero. Drop one of them."
+        )
+    distance = np.nan_to_num(np.sqrt(2 * (1 - correlation)), nan=np.inf)
+    if k is None:
+        return pd.DataFrame(1 / distance, index=labels, columns=labels)
+    reach = np.partition(distance, k - 1, axis=1)[:, [k - 1]]
+    nearest = (distance <= reach * TIED) & np.isfinite(distance)
+    warn_of_ties(nearest.sum(axis=1), k, labels)
+    return as_graph(nearest, labels)
+
+
+def _correlations(frame: pd.DataFrame, min_overlap: int) -> np.ndarray:
+    """Pairwise-complete correlations; NaN on the diagonal and where there is none."""
+    if (flat := (frame.count() < min_overlap) | ~(frame.max() > frame.min())).any():
+        raise InputError(
+            f"The returns of {listing(frame.columns[flat])} are constant or have fewer than {min_overlap} "
+            "values, so they have no usable correlation. Drop those units, or lower `min_overlap`."
+        )
+    if frame.isna().to_numpy().any():
+        correlation = frame.corr(min_periods=min_overlap).to_numpy(copy=True)
+    else:
+        correlation = np.corrcoef(frame.to_numpy(), rowvar=False)
+    if len(unknown := np.argwhere(np.triu(np.isnan(correlation), 1))):
+        first, second = frame.columns[unknown[0]]
+        fact = (
+            f"No link for {count(len(unknown), 'pair')} of units with under {min_overlap} dates, or no "
+            f"variation, in common; first {show(first)} and {show(second)}."
+        )
+        warn(fact, "Lower `min_overlap`, or drop the short series.", WeightsWarning)
+    np.fill_diagonal(correlation, np.nan)
+    return correlation

@@ -1,0 +1,151 @@
+"""Labelled graphs from matrices, groups and lattices, and their subsets."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from jaxarch.data.adjacency import as_adjacency
+from jaxarch.data.labels import as_index, counting_order, locate, require_unique
+from jaxarch.data.notes import listing
+from jaxarch.errors import InputError
+
+if TYPE_CHECKING:
+    from libpysal.graph import Graph
+
+
+def as_graph(matrix: Any, labels: pd.Index) -> Graph:
+    """A libpysal Graph whose units keep the order of `labels`, islands included."""
+    from libpysal.graph import Graph
+
+    links = sparse.coo_array(matrix, dtype=float)
+    links.eliminate_zeros()
+    # libpysal records an island as a link to itself of weight zero.
+    islands = np.setdiff1d(np.arange(len(labels)), links.row)
+    rows, columns = np.append(links.row, islands), np.append(links.col, islands)
+    order = np.lexsort((columns, rows))
+    pairs = pd.MultiIndex(
+        levels=[labels, labels], codes=[rows[order], columns[order]], names=["focal", "neighbor"]
+    )
+    values = np.append(links.data, np.zeros(len(islands)))
+    return Graph(pd.Series(values[order], index=pairs, name="weight"), is_sorted=True)
+
+
+def require_count(value: Any, name: str, most: float = np.inf) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not 1 <= int(value) <= most:
+        limit = "of at least 1" if most == np.inf else f"from 1 to {most}"
+        raise InputError(f"{name} must be a whole number {limit}, not {value!r}.")
+
+
+def is_rook(contiguity: str) -> bool:
+    if contiguity not in ("queen", "rook"):
+        raise InputError(f"contiguity must be 'queen' or 'rook', not {contiguity!r}.")
+    return contiguity == "rook"
+
+
+def unit_list(units: Iterable[Any], name: str) -> pd.Index:
+    if isinstance(units, str):
+        raise InputError(f"`{name}` must be a list of unit labels, not the single text {units!r}.")
+    labels = as_index(units)
+    require_unique(labels, f"`{name}`")
+    return labels
+
+
+def named(weights: Any, labels: Iterable[Any]) -> Any:
+    """Weights whose units are numbered from 0 or 1, with `labels` in place of those numbers."""
+    names = unit_list(labels, "labels")
+    matrix, numbers = _labelled(weights)
+    order = counting_order(numbers, 0)
+    order = counting_order(numbers, 1) if order is None else order
+    if order is None or len(order) != len(names):
+        raise InputError(
+            f"`labels` names {len(names)} units numbered from 0 or 1, but the weights have "
+            f"{len(numbers)}: {listing(numbers)}."
+        )
+    return _like(weights, matrix[order][:, order], names)
+
+
+def _labelled(weights: Any) -> tuple[sparse.csr_array, pd.Index]:
+    matrix, labels = as_adjacency(weights)
+    return matrix, pd.RangeIndex(matrix.shape[0]) if labels is None else labels
+
+
+def _like(original: Any, matrix: sparse.csr_array, labels: pd.Index) -> Any:
+    if isinstance(original, pd.DataFrame):
+        return pd.DataFrame(matrix.toarray(), index=labels, columns=labels)
+    return as_graph(matrix, labels)
+
+
+def from_groups(groups: pd.Series | Mapping[Any, Any]) -> Graph:
+    """Link every two units of the same group, such as a sector. `groups` maps unit to group."""
+    if isinstance(groups, pd.DataFrame):
+        if groups.shape[1] != 1:
+            raise InputError(f"Select the column that holds the groups, one of {listing(groups.columns)}.")
+        groups = groups.iloc[:, 0]
+    series = pd.Series(dict(groups) if isinstance(groups, Mapping) else groups)
+    labels = as_index(series.index)
+    require_unique(labels, "the groups")
+    if (blank := (series.isna() | (series.astype(str).str.strip() == "")).to_numpy()).any():
+        raise InputError(
+            f"No group is given for {listing(labels[blank])}. Name one; "
+            "a unit alone in its group is an island."
+        )
+    if series.empty:
+        raise InputError("The groups are empty. Give a mapping from each unit to its group.")
+    codes, _ = pd.factorize(series)
+    member = sparse.csr_array((np.ones(len(codes)), (np.arange(len(codes)), codes)))
+    return as_graph(member @ member.T - sparse.eye_array(len(codes)), labels)
+
+
+def lattice(
+    rows: int,
+    cols: int,
+    *,
+    contiguity: str = "queen",
+    torus: bool = False,
+    labels: Iterable[Any] | None = None,
+) -> Graph:
+    """Contiguity on a grid, numbered row by row from 0 unless `labels` names the cells in that order.
+
+    With `torus`, opposite edges of the grid meet.
+    """
+    require_count(rows, "rows")
+    require_count(cols, "cols")
+    names = pd.RangeIndex(rows * cols) if labels is None else unit_list(labels, "labels")
+    if len(names) != rows * cols:
+        raise InputError(
+            f"A {rows} x {cols} lattice has {rows * cols} cells, but {len(names)} units are named."
+        )
+
+    def line(length: int) -> sparse.csr_array:
+        steps = {1, length - 1} if torus else {1}
+        forward = sparse.csr_array((length, length))
+        for step in steps & set(range(1, length)):
+            forward += sparse.eye_array(length, k=step)
+        return forward + forward.T
+
+    down, across = line(rows), line(cols)
+    matrix = sparse.kronsum(across, down)
+    return as_graph(matrix if is_rook(contiguity) else matrix + sparse.kron(down, across), names)
+
+
+def subset(weights: Any, units: Iterable[Any]) -> Any:
+    """The links among `units` alone, in that order: a DataFrame for a DataFrame, else a Graph.
+
+    A mapping of weights that change over time is restricted date by date.
+    """
+    wanted = unit_list(units, "units")
+    if isinstance(weights, Mapping):
+        return {date: subset(matrix, wanted) for date, matrix in weights.items()}
+    matrix, labels = _labelled(weights)
+    found = locate(wanted, labels)
+    if (found < 0).any():
+        raise InputError(
+            f"The weights have no unit {listing(wanted[found < 0])}. Their units are {listing(labels)}."
+        )
+    return _like(weights, matrix[found][:, found], wanted)

@@ -1,0 +1,137 @@
+"""Matrices and edge lists from a file's grid of text cells."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from jaxarch.data.adjacency import as_adjacency
+from jaxarch.data.files.numbers import is_missing, is_number, parse_numbers
+from jaxarch.data.files.wording import Remarks
+from jaxarch.data.labels import as_index, locate
+from jaxarch.data.notes import listing
+from jaxarch.data.weights.columns import plain
+from jaxarch.data.weights.edges import SOURCE_NAMES, TARGET_NAMES, edge_columns, from_edges
+from jaxarch.errors import InputError
+
+if TYPE_CHECKING:
+    from libpysal.graph import Graph
+
+
+def below_header(grid: pd.DataFrame) -> pd.DataFrame:
+    return grid.iloc[1:].set_axis(as_index(grid.iloc[0]), axis=1)
+
+
+def numbers(cells: pd.DataFrame, source: str) -> pd.DataFrame:
+    remarks = Remarks()
+    values = parse_numbers(cells, source=source, remarks=remarks)
+    remarks.warn(source)
+    return values
+
+
+def unclear_header(grid: pd.DataFrame, source: str) -> InputError:
+    return InputError(
+        f"{source}: cannot tell whether the first row ({listing(grid.iloc[0])}) is a header. "
+        "Set header=True or header=False."
+    )
+
+
+def table_kind(grid: pd.DataFrame, source: str) -> str:
+    """Whether the grid is a "matrix" or "edges"."""
+    height, width = grid.shape
+    if _names_both_ends(grid):
+        return "edges"
+    if width > 3 or _is_labelled(grid):
+        return "matrix"
+    body = grid.iloc[height - width :].to_numpy()
+    if height - width in (0, 1) and all(map(is_number, body.ravel())):
+        raise InputError(
+            f"{source} could be a small matrix or an edge list. Set kind to 'matrix' or 'edges'."
+        )
+    return "matrix" if height == width and grid.iat[0, 0] == "" and grid.iat[0, 1] else "edges"
+
+
+def _names_both_ends(grid: pd.DataFrame) -> bool:
+    # Single letters are too likely to be the units of a matrix.
+    headings = {heading for cell in grid.iloc[0] if len(heading := plain(cell)) > 1}
+    return bool(headings & set(SOURCE_NAMES) and headings & set(TARGET_NAMES)) and not _is_labelled(grid)
+
+
+def _is_labelled(grid: pd.DataFrame) -> bool:
+    """Whether the first row and the first column name the same units."""
+    across, down = as_index(grid.iloc[0, 1:]), as_index(grid.iloc[1:, 0])
+    same = len(across) == len(down) > 1 and across.is_unique and (locate(across, down) >= 0).all()
+    return bool(same) and not is_number(grid.iat[0, 0])
+
+
+def as_matrix(grid: pd.DataFrame, source: str) -> pd.DataFrame:
+    """Labels may stand above and beside the numbers, in one of those places, or nowhere."""
+    height, width = grid.shape
+    corner = grid.iat[0, 0]
+    above = height == width + 1 or (height == width and not is_number(corner) and _has_labels(grid))
+    beside = width == height + 1 or (height == width and above)
+    if height - above != width - beside or (above != beside and corner == ""):
+        raise InputError(
+            f"{source} is not a square matrix: it has {height} rows and {width} columns, labels included. "
+            "If it is an edge list, name its columns with `source` and `target`."
+        )
+    cells = grid.iloc[int(above) :, int(beside) :]
+    rows = as_index(grid.iloc[int(above) :, 0]) if beside else None
+    columns = as_index(grid.iloc[0, int(beside) :]) if above else rows
+    if columns is None:
+        columns = pd.RangeIndex(width)
+    rows = columns if rows is None else rows
+    values = numbers(cells.set_axis(rows).set_axis(columns, axis=1), source)
+    # A unit's own cell is often left blank.
+    own = locate(rows, columns)[:, None] == np.arange(len(columns))
+    matrix, labels = as_adjacency(values.mask(own & values.isna(), 0.0), source)
+    return pd.DataFrame(matrix.toarray(), index=labels, columns=labels)
+
+
+def _has_labels(grid: pd.DataFrame) -> bool:
+    """False only for bare numbers whose diagonal, the corner included, is left blank."""
+    return _is_labelled(grid) or not all(is_number(cell) or is_missing(cell) for cell in grid.iloc[0])
+
+
+def as_edges(
+    grid: pd.DataFrame,
+    file: str,
+    *,
+    header: bool | None,
+    directed: bool | None,
+    source: str | None,
+    target: str | None,
+    weight: str | bool | None,
+    units: Iterable[Any] | None,
+) -> Graph:
+    if header is None:
+        header = any(isinstance(name, str) for name in (source, target, weight)) or _has_header(grid, file)
+    table = below_header(grid) if header else grid
+    heads, tails, weights = edge_columns(table.columns, source, target, weight)
+    links = pd.DataFrame({"source": table.iloc[:, heads], "target": table.iloc[:, tails]})
+    if weights is not None:
+        names = links["source"] + " to " + links["target"]
+        links["weight"] = numbers(table.iloc[:, [weights]].set_axis(names.tolist()), file).to_numpy()
+    if header and (repeated := (table == table.columns.to_numpy()).all(axis=1)).any():
+        links = links[~repeated]
+    return from_edges(links, directed=directed, units=units)
+
+
+def _has_header(grid: pd.DataFrame, source: str) -> bool:
+    first, body = grid.iloc[0].tolist(), grid.iloc[1:]
+    if _names_both_ends(grid) or first[0] == "":
+        return True
+    # pandas writes 0,1,2 above columns that have no names, and that is also a possible link.
+    if first == [str(number) for number in range(len(first))]:
+        if all(is_number(cell) for cell in body.iloc[:, 0]):
+            raise unclear_header(grid, source)
+        return True
+    for heading, (_, column) in zip(first, body.items(), strict=True):
+        if len(column) and all(map(is_number, column)) and not (is_number(heading) or is_missing(heading)):
+            return True
+    if body.iloc[:, :2].isin(first[:2]).to_numpy().any() or is_number(first[-1]):
+        return False
+    raise unclear_header(grid, source)

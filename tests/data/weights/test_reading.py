@@ -1,0 +1,158 @@
+import pandas as pd
+import pytest
+
+from jaxarch import weights
+from jaxarch.errors import InputError, WeightsWarning
+from tests.data.weights.helpers import both_ways, links, squares
+
+pytestmark = pytest.mark.filterwarnings("error::jaxarch.errors.JaxarchWarning")
+
+EXPECTED = {("NA", "06"): 1.5, ("06", "NA"): 2, ("06", "Zé"): 1, ("Zé", "06"): 3}
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(text, name="weights.csv", encoding="utf-8"):
+        (tmp_path / name).write_text(text, encoding=encoding)
+        return tmp_path / name
+
+    return write
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",NA,06,Zé\nNA,0,1.5,0\n06,2,0,1\nZé,0,3,0\n",
+        "unit,Zé,NA,06\nNA,0,,1.5\n06,1,2,-\nZé,,0,3\n",
+        "Trade weights\n\n;NA;06;Zé\nNA;0;1,5;0\n06;2;0;1\nZé;0;3;0\n\nSource: customs\n",
+        "NA,06,Zé,z\n0,1.5,0,0\n2,0,1,0\n0,3,0,0\n0,0,0,0\n",
+        "NA,0,1.5,0\n06,2,0,1\nZé,0,3,0\n",
+        '"NA" "06" "Zé"\n"NA" 0 1.5 0\n"06" 2 0 1\n"Zé" 0 3 0\n',
+        "source,target,weight\nNA,06,1.5\n06,NA,2\n06,Zé,1\nZé,06,3\n",
+        ",Weight,To,From\n0,1.5,06,NA\n1,2,NA,06\n2,1,Zé,06\n3,3,06,Zé\n",
+        "NA\t06\t1.5\n06\tNA\t2\n06\tZé\t1\nZé\t06\t3\n",
+    ],
+)
+def test_tables_as_people_save_them(write, text, encoding):
+    assert links(weights.read(write(text, encoding=encoding))) == EXPECTED
+
+
+def test_excel_and_unlabelled_matrices(write, tmp_path):
+    frame = pd.Series(EXPECTED).unstack(fill_value=0)
+    frame.to_excel(tmp_path / "weights.xlsx")
+    assert links(weights.read(tmp_path / "weights.xlsx")) == EXPECTED
+    bare = write("0,1,2\n1,0,0\n2,0,0\n")
+    assert links(weights.read(bare, kind="matrix")) == {(0, 1): 1, (0, 2): 2, (1, 0): 1, (2, 0): 2}
+
+
+def test_edge_list_options(write):
+    graph = weights.read(write("source,target\na,b\nz,\nb,c\n"), directed=False)
+    assert links(graph) == both_ways("ab", "bc")
+    assert graph.isolates.tolist() == ["z"]
+    path = write("year,exporter,importer,usd\n2020,a,b,4\n2020,b,a,5\n")
+    graph = weights.read(path, source="importer", target="exporter", weight="usd")
+    assert links(graph) == {("b", "a"): 4, ("a", "b"): 5}
+    assert links(weights.read(write("p,q\na,b\nb,a\n"), header=True)) == both_ways("ab")
+
+
+@pytest.mark.parametrize(
+    ("text", "name", "options", "message"),
+    [
+        ("source,target\na,b\nb,c\n", "w.csv", {}, "directed=False"),
+        ("p,q\na,b\nb,a\n", "w.csv", {}, "header=True"),
+        ("0,1,2\n1,0,0\n2,0,0\n", "w.csv", {}, "Set kind"),
+        (",a,b,c\na,0,,\nb,1,0,\nc,1,1,0\n", "w.csv", {}, "row 'a', column 'b'"),
+        (",a,b,c\na,0,1,1\nb,1,0,1\n", "w.csv", {}, "not a square matrix"),
+        (",a,b,c\na,0,1,1\nb,1,0,1\nx,1,1,0\n", "w.csv", {}, "Only in the rows: 'x'"),
+        (",a,b\na,0,one\nb,1,0\n", "w.csv", {}, "'one'"),
+        (",a,b\na,0,1\nb,1,0\n", "w.csv", {"contiguity": "rook"}, "takes no `contiguity`"),
+        ("from,to,km\na,b,3\nb,a,3\n", "w.csv", {}, "weight=False"),
+        ("3\na 1\nb\nb 1\na\n", "w.gal", {}, "announces 3 units"),
+        ("2\na 2\nb\nb 1\na\n", "w.gal", {}, "line 3"),
+        ("2\na 1\nz\nb 1\na\n", "w.gal", {}, "'z'"),
+        ("1 2 0.5\n2 1 0.5\n", "w.gwt", {}, "line 1"),
+        ("2\na b far\n", "w.gwt", {}, "line 2"),
+        ("{", "w.geojson", {}, "as a map"),
+    ],
+)
+def test_unclear_or_broken_files(write, text, name, options, message):
+    with pytest.raises(InputError, match=message):
+        weights.read(write(text, name), **options)
+
+
+def test_gal_and_gwt_keep_labels_and_islands(write):
+    graph = weights.read(write("0 3 map ID\n06 1\n01\n15 0\n\n01 1\n06\n", "w.GAL", "utf-8-sig"))
+    assert graph.unique_ids.tolist() == ["06", "15", "01"]
+    assert links(graph) == both_ways(("06", "01"))
+    path = write("0 3 map ID\n06 01 2.5\n01 06 4\n", "w.gwt")
+    with pytest.warns(WeightsWarning, match="omits islands"):
+        assert links(weights.read(path)) == {("06", "01"): 2.5, ("01", "06"): 4}
+    assert links(weights.read(path, units=["15"], weight=False)) == links(graph)
+
+
+@pytest.mark.parametrize("suffix", ["gal", "gwt"])
+def test_files_written_by_libpysal(tmp_path, suffix):
+    graph = weights.from_geometry(squares(), label="name")
+    getattr(graph, f"to_{suffix}")(tmp_path / f"w.{suffix}")
+    again = weights.read(tmp_path / f"w.{suffix}")
+    assert (links(again), again.n) == (links(graph), 5)
+
+
+@pytest.mark.parametrize("suffix", ["shp", "gpkg", "geojson"])
+def test_maps(tmp_path, suffix):
+    path = tmp_path / f"map.{suffix}"
+    squares().assign(code=range(5)).to_file(path)
+    assert links(weights.read(path, label="name", contiguity="rook")) == both_ways("ab", "cd", "ac", "bd")
+    with pytest.raises(InputError, match=r"`label`: name \(d\), code \(0\)"):
+        weights.read(path)
+
+
+def test_a_geopackage_with_several_layers(tmp_path):
+    path = tmp_path / "map.gpkg"
+    squares().to_file(path, layer="all")
+    squares()[:3].to_file(path, layer="some")
+    with pytest.raises(InputError, match="'all', 'some'"):
+        weights.read(path)
+    assert weights.read(path, layer="some").unique_ids.tolist() == ["d", "e", "a"]
+
+
+def test_coordinate_files(write):
+    table = weights.read_coordinates(write("Lng;city;Lat\n2,35;Paris;48,85\n-0,12;London;51,5\n"))
+    assert table.loc["London"].to_dict() == {"latitude": 51.5, "longitude": -0.12}
+    path = write("fips,name,e,n\n01,A,1,2\n06,B,3,4\n")
+    assert weights.read_coordinates(path, label="fips", x="e", y="n").loc["06"].to_dict() == {"x": 3, "y": 4}
+    with pytest.raises(InputError, match="`label`"):
+        weights.read_coordinates(path, x="e", y="n")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "A,bank\nNA,oil\nC,bank\n",
+        "Sector,Firm\nbank,A\noil,NA\nbank,C\n",
+        "Symbol,Name,GICS Sector\nA,a,bank\nNA,n,oil\nC,c,bank\n",
+    ],
+)
+def test_group_files(write, text):
+    assert weights.read_groups(write(text)).to_dict() == {"A": "bank", "NA": "oil", "C": "bank"}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("B,oil\nA,bank\nC,bank\n", "header=True"),
+        ("unit,group\nA,bank\nB,n/a\nC,bank\n", "no group for 'B'"),
+        ("unit,group\nA,bank\nA,oil\n", "Duplicate"),
+    ],
+)
+def test_bad_group_files(write, text, message):
+    with pytest.raises(InputError, match=message):
+        weights.read_groups(write(text))
+
+
+def test_record_numbers_can_be_named(write):
+    path = write("3\n3 1\n1\n2 0\n1 1\n3\n", "w.gal")
+    assert links(weights.read(path, labels=["a", "b", "c"])) == both_ways("ac")
+    with pytest.raises(InputError, match="names 2 units"):
+        weights.read(path, labels=["a", "b"])
