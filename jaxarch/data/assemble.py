@@ -27,7 +27,7 @@ def assemble(
     frame = as_returns(returns)
     require_fittable(frame)
     rows, units = frame.index, frame.columns
-    networks, network_of_row, network_notes = align_networks(weights, rows, units, normalize)
+    networks = align_networks(weights, rows, units, normalize)
     values, covariates, covariate_notes = align_covariates(
         exog, rows, units, first_row_unused=True, by_position=not isinstance(returns, pd.DataFrame)
     )
@@ -39,11 +39,12 @@ def assemble(
         zero_floor=zero_floor,
         exog=values,
         covariates=covariates,
-        networks=networks,
-        network_of_row=network_of_row,
+        networks=networks.matrices,
+        network_of_row=networks.of_row,
+        weights_scale=networks.scale,
         normalize=normalize,
         zeros=zeros,
-        notes=(*review(frame), *zero_notes, *network_notes, *covariate_notes),
+        notes=(*review(frame), *zero_notes, *networks.notes, *covariate_notes),
     )
 
 
@@ -63,9 +64,9 @@ def append(panel: Panel, returns: Any, exog: Any = None, weights: Any = None) ->
 
     networks, network_of_row = panel.networks, np.full(len(rows), panel.network_of_row[-1])
     if weights is not None:
-        added, added_of_row, network_notes = align_networks(weights, rows, units, panel.normalize)
-        networks, places = distinct([*panel.networks, *added])
-        network_of_row, notes = places[len(panel.networks) + added_of_row], notes + network_notes
+        added = align_networks(weights, rows, units, panel.normalize, panel.weights_scale)
+        networks, places = distinct([*panel.networks, *added.matrices])
+        network_of_row, notes = places[len(panel.networks) + added.of_row], notes + added.notes
 
     return replace(
         panel,

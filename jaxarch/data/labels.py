@@ -1,5 +1,6 @@
 """Matching one set of unit labels to another."""
 
+import unicodedata
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -16,10 +17,10 @@ def as_index(labels: Iterable[Any]) -> pd.Index:
 
 
 def as_text(label: Any) -> str:
-    """The form in which labels are compared: 7, 7.0 and "7" are one unit."""
+    """The form in which labels are compared: 7, 7.0 and "7" are one unit, and all spaces are alike."""
     if isinstance(label, float | np.floating) and float(label).is_integer():
         return str(int(label))
-    return str(label).strip()
+    return " ".join(unicodedata.normalize("NFC", str(label)).split())
 
 
 def _unpadded(label: Any) -> str:

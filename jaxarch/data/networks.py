@@ -1,7 +1,7 @@
 """Weights, fixed or changing over time, aligned to a panel's units and normalised."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,10 +17,18 @@ from jaxarch.errors import InputError, IslandWarning, WeightsWarning
 _SUBSET = "Restrict the weights with `jaxarch.weights.subset(weights, returns.columns)`."
 
 
+class Networks(NamedTuple):
+    matrices: tuple[sparse.csr_array, ...]
+    of_row: np.ndarray
+    scale: float
+    """What "spectral" divided by; otherwise 1."""
+    notes: list[str]
+
+
 def align_networks(
-    weights: Any, rows: pd.Index, units: pd.Index, normalize: str | None
-) -> tuple[tuple[sparse.csr_array, ...], np.ndarray, list[str]]:
-    """The distinct normalised matrices, the index of the one in force at each row, and notes."""
+    weights: Any, rows: pd.Index, units: pd.Index, normalize: str | None, scale: float | None = None
+) -> Networks:
+    """Weights in the order of `units`, for each of `rows`. `scale` is an earlier spectral divisor to keep."""
     if normalize not in ("row", "spectral", None):
         raise InputError(f"normalize must be 'row', 'spectral' or None, not {normalize!r}.")
     if isinstance(weights, Mapping):
@@ -48,10 +56,11 @@ def align_networks(
         matrices.append(matrix)
         notes += cleaned
 
-    networks, network_of_date = distinct(_normalized(matrices, normalize))
+    scale = _normalize_in_place(matrices, normalize, scale)
+    networks, network_of_date = distinct(matrices)
     if len(networks) > 1:
         notes.append(f"The weights change over time: {len(networks)} distinct matrices.")
-    return networks, network_of_date[date_of_row], notes
+    return Networks(networks, network_of_date[date_of_row], scale, notes)
 
 
 def distinct(matrices: Sequence[sparse.csr_array]) -> tuple[tuple[sparse.csr_array, ...], np.ndarray]:
@@ -99,13 +108,12 @@ def _clean(
         matrix = sparse.csr_array(matrix - sparse.diags_array(diagonal))
         matrix.eliminate_zeros()
         fact = f"The diagonal of {owner} was set to zero for {listing(units[diagonal != 0])}."
-        notes.append(
-            warn(fact, "A unit is not its own neighbour: its own past enters by gamma.", WeightsWarning)
-        )
+        notes.append(warn(fact, "A unit is not its own neighbour; its past enters by gamma.", WeightsWarning))
     matrix.sort_indices()
 
     if (negative := matrix.data < 0).any():
-        fact = f"{count(negative.sum(), 'negative value')} in {owner}, first {first_link(matrix, negative, units)}."
+        where = first_link(matrix, negative, units)
+        fact = f"{count(negative.sum(), 'negative value')} in {owner}, first {where}."
         if normalize == "row":
             raise InputError(
                 f"{fact} Rows of mixed sign cannot be scaled to sum to one: set those values to zero, take "
@@ -122,7 +130,9 @@ def _clean(
     return matrix, notes
 
 
-def _normalized(matrices: list[sparse.csr_array], normalize: str | None) -> list[sparse.csr_array]:
+def _normalize_in_place(
+    matrices: list[sparse.csr_array], normalize: str | None, scale: float | None
+) -> float:
     if not any(matrix.nnz for matrix in matrices):
         raise InputError(
             "The weights link no two units, so rho and delta have no meaning. Check the weights; "
@@ -131,14 +141,22 @@ def _normalized(matrices: list[sparse.csr_array], normalize: str | None) -> list
     if normalize == "row":
         for matrix in matrices:
             matrix.data /= np.repeat(matrix.sum(axis=1), np.diff(matrix.indptr))
-    elif normalize == "spectral":
-        # One divisor for all dates, so that a network which grows denser keeps its greater weight.
-        radius = max(map(spectral_radius, matrices))
+    if normalize != "spectral":
+        return 1.0
+    # One divisor for all dates, so that a network which grows denser keeps its greater weight.
+    radius = max(map(spectral_radius, matrices))
+    if scale is None:
         if radius == 0:
             raise InputError(
                 "The weights have spectral radius 0, as a directed network without cycles has. "
                 "Use normalize='row' or None."
             )
-        for matrix in matrices:
-            matrix.data /= radius
-    return matrices
+        scale = radius
+    elif radius > scale * (1 + 1e-9):
+        fact = f"The new weights have {radius / scale:.3g} times the spectral radius of the fitted ones."
+        warn(
+            fact, "The fitted parameters may be unstable under them: consider fitting again.", WeightsWarning
+        )
+    for matrix in matrices:
+        matrix.data /= scale
+    return scale

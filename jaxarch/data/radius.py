@@ -47,7 +47,7 @@ def _block_radius(block: sparse.csr_array) -> float:
 
 
 def _perron_root(block: sparse.csr_array) -> float:
-    """Noda's inverse iteration, for long chains and rings, whose leading eigenvalues ARPACK cannot separate."""
+    """Noda's inverse iteration, for long chains and rings, whose eigenvalues ARPACK cannot separate."""
     identity, vector = sparse.eye_array(block.shape[0]), np.ones(block.shape[0])
     bound = float((block @ vector).max())
     for _ in range(200):

@@ -310,6 +310,13 @@ def test_append_equals_assembling_at_once():
     assert_allclose(matrix(joined, 1), matrix(whole, 1))
 
 
+def test_appended_weights_keep_the_old_spectral_scale():
+    old = assemble(noise()[:8], RAW, normalize="spectral")
+    assert_allclose(matrix(append(old, noise()[8:], weights=RAW / 2), 1), matrix(old) / 2)
+    with pytest.warns(errors.WeightsWarning, match="2 times the spectral radius"):
+        append(old, noise()[8:], weights=2 * RAW)
+
+
 def test_append_looks_only_at_the_old_floor_and_network():
     old = assemble(noise().to_numpy(), RAW)
     with pytest.warns(errors.ZeroReturnWarning):

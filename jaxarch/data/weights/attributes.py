@@ -62,6 +62,8 @@ def read_groups(
             raise InputError(f"{path}: name the column of groups with `group`: {listing(table.columns, 20)}.")
         position = 0 if find_column(table.columns, label, "label", _LABEL_NAMES) == 1 else 1
     groups = table.iloc[:, position].set_axis(_labels(table, label, [position], str(path))).rename("group")
+    if len(groups) and plain(groups.index[0]) in _LABEL_NAMES and plain(groups.iloc[0]) in _GROUP_NAMES:
+        raise InputError(f"{path} has two header rows. Remove the upper one.")
     if (groups == "NA").any():
         fact = f"{path}: 'NA' was taken as the name of a group."
         warn(fact, "If it marks a missing value, give those units a group.", FileWarning)
@@ -86,7 +88,7 @@ def _labels(table: pd.DataFrame, label: str | None, taken: list[int], source: st
     if position is None:
         free = [at for at in range(table.shape[1]) if at not in taken]
         free = [at for at in free if plain(table.columns[at])] or free
-        if len(free) != 1:
+        if len(free) != 1 and 0 not in free:
             raise InputError(
                 f"{source}: name the column of unit labels with `label`: {listing(table.columns, 20)}."
             )

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from jaxarch.data.adjacency import as_adjacency
-from jaxarch.data.labels import as_index, counting_order, locate, require_unique
+from jaxarch.data.labels import as_index, as_text, counting_order, locate, require_unique
 from jaxarch.data.notes import listing
 from jaxarch.errors import InputError
 
@@ -97,7 +97,7 @@ def from_groups(groups: pd.Series | Mapping[Any, Any]) -> Graph:
         )
     if series.empty:
         raise InputError("The groups are empty. Give a mapping from each unit to its group.")
-    codes, _ = pd.factorize(series)
+    codes, _ = pd.factorize(series.map(as_text))
     member = sparse.csr_array((np.ones(len(codes)), (np.arange(len(codes)), codes)))
     return as_graph(member @ member.T - sparse.eye_array(len(codes)), labels)
 

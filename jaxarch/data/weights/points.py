@@ -72,7 +72,7 @@ def from_coordinates(
 def _close_pairs(
     points: np.ndarray, labels: pd.Index, k: int | None, radius: float | None
 ) -> tuple[np.ndarray, np.ndarray]:
-    # libpysal's nearest neighbours break ties by position, which would make a fit depend on the units' order.
+    # libpysal's nearest neighbours break ties by position, so a fit would depend on the units' order.
     tree, reach = KDTree(points), np.full(len(points), np.inf if radius is None else radius)
     if k is not None:
         require_count(k, "k", len(points) - 1)
@@ -107,7 +107,7 @@ def axis_columns(columns: pd.Index, **given: Any) -> dict[str, int]:
 
 
 def _points(coordinates: Any) -> tuple[np.ndarray, pd.Index, bool]:
-    """Points whose straight-line distances rank as the true ones do; labels; whether they lie on the globe."""
+    """Points whose straight-line distances rank as the true ones do, their labels, and if on the globe."""
     if type(coordinates).__module__.startswith("geopandas"):
         coordinates = _centroids(labelled_shapes(coordinates, None))
     elif not isinstance(coordinates, pd.DataFrame):

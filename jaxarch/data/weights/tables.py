@@ -79,6 +79,11 @@ def as_matrix(grid: pd.DataFrame, source: str) -> pd.DataFrame:
             "If it is an edge list, name its columns with `source` and `target`."
         )
     cells = grid.iloc[int(above) :, int(beside) :]
+    if any(not any(is_number(cell) or is_missing(cell) for cell in column) for _, column in cells.items()):
+        raise InputError(
+            f"{source} has a column of text among its weights. A matrix has labels in its first row and "
+            "first column, and numbers everywhere else."
+        )
     rows = as_index(grid.iloc[int(above) :, 0]) if beside else None
     columns = as_index(grid.iloc[0, int(beside) :]) if above else rows
     if columns is None:

@@ -42,6 +42,7 @@ def test_edge_columns_islands_and_repeats():
     assert_array_equal(graph.sparse.toarray(), [[0, 0, 0], [0, 0, 3], [0, 2, 0]])
     with pytest.warns(WeightsWarning, match="repeated"):
         assert links(weights.from_edges(pd.concat([table, table]), weight=False)) == both_ways("ab")
+    assert weights.from_edges([("São Paulo", "b"), ("b", "Sa\u0303o\xa0Paulo")]).n == 2
     assert weights.from_edges([(1, "2"), (2, "1")]).n == 2
 
 

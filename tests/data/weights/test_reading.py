@@ -123,7 +123,7 @@ def test_coordinate_files(write):
     path = write("fips,name,e,n\n01,A,1,2\n06,B,3,4\n")
     assert weights.read_coordinates(path, label="fips", x="e", y="n").loc["06"].to_dict() == {"x": 3, "y": 4}
     with pytest.raises(InputError, match="`label`"):
-        weights.read_coordinates(path, x="e", y="n")
+        weights.read_coordinates(write("x,y,fips,name\n1,2,01,A\n3,4,06,B\n"))
 
 
 @pytest.mark.parametrize(
@@ -144,6 +144,7 @@ def test_group_files(write, text):
         ("B,oil\nA,bank\nC,bank\n", "header=True"),
         ("unit,group\nA,bank\nB,n/a\nC,bank\n", "no group for 'B'"),
         ("unit,group\nA,bank\nA,oil\n", "Duplicate"),
+        (",Details\nticker,sector\nA,bank\nB,bank\n", "two header rows"),
     ],
 )
 def test_bad_group_files(write, text, message):
