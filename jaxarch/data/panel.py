@@ -36,3 +36,6 @@ class Panel:
 
     notes: tuple[str, ...] = ()
     """One-line facts for the user: counts of zeros, missing cells and islands."""
+
+    weights_scale: float = 1.0
+    """What `normalize="spectral"` divided the weights by; weights that arrive later share it."""

@@ -1,0 +1,95 @@
+"""Missing cells, and how a change in them passes into the regressors and the shocks.
+
+Work here is confined to the g units that have gaps, and is laid out unit x row so that each unit's
+history is contiguous.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from scipy import sparse
+
+from jaxarch.data.panel import Panel
+from jaxarch.model import mixture
+from jaxarch.model.regressors import DENSE_SHARE
+
+# The first row has no equation, so a gap there takes a normal prior round its unit's mean.
+FIRST_ROW_VARIANCE = 2 * mixture.SHOCK_VARIANCE
+
+
+class Links(NamedTuple):
+    """The gappy units' columns of M as an edge list, sorted by receiver."""
+
+    receivers: Any
+    senders: Any
+    values: Any  # (links, 1), or (links, T) when the weights change over time
+
+
+class Gaps(NamedTuple):
+    units: Any  # (g,) the units that have gaps
+    slots: Any  # (m,) each missing cell's position in `units`; cells are in the panel's row-major order
+    rows: Any  # (m,)
+    fill: Any  # (m,) the Y* at which `Arrays.design` was computed, and the first row's prior mean
+    mask: Any  # (g, T + 1) one where missing
+    network: Any  # (n, g) dense, or Links
+
+
+def filled(log_squares: np.ndarray) -> np.ndarray:
+    """Y* with each gap at its unit's mean: the origin from which the sampler's draws are measured."""
+    return np.where(np.isnan(log_squares), np.nanmean(log_squares, axis=0), log_squares)
+
+
+def locate(panel: Panel) -> Gaps | None:
+    missing = np.isnan(panel.log_squares)
+    if not missing.any():
+        return None
+    rows, columns = np.nonzero(missing)
+    units, slots = np.unique(columns, return_inverse=True)
+    network = _columns([matrix[:, units] for matrix in panel.networks], panel.network_of_row[1:])
+    return Gaps(units, slots, rows, filled(panel.log_squares)[missing], missing[:, units].T * 1.0, network)
+
+
+def _columns(blocks: Sequence[sparse.csr_array], in_force: np.ndarray) -> np.ndarray | Links:
+    first = blocks[0]
+    if len(blocks) == 1 and (first.nnz > DENSE_SHARE * np.prod(first.shape) or first.nnz == 0):
+        return first.toarray()
+    receivers, senders = sparse.csr_array(sum(abs(block) for block in blocks)).nonzero()
+    values = np.zeros((len(receivers), len(blocks)))
+    if len(receivers):
+        values = np.stack([block[receivers, senders] for block in blocks], axis=1)
+    return Links(receivers, senders, values if len(blocks) == 1 else values[:, in_force])
+
+
+def scatter(gaps: Gaps, cells: jax.Array) -> jax.Array:
+    """(m,) to (g, T + 1), zero where observed."""
+    return jnp.zeros_like(gaps.mask).at[gaps.slots, gaps.rows].set(cells, unique_indices=True)
+
+
+def embed(gaps: Gaps, values: jax.Array, units: int) -> jax.Array:
+    """(g, T) to (n, T), zero for complete units."""
+    if len(values) == units:
+        return values
+    return jnp.zeros((units, values.shape[1]), values.dtype).at[gaps.units].add(values)
+
+
+def spread(gaps: Gaps, values: jax.Array, units: int) -> jax.Array:
+    """M_t v_t for `values` (g, T), as (n, T)."""
+    if not isinstance(links := gaps.network, Links):
+        return gaps.network @ values
+    sent = links.values * values[links.senders]
+    return jax.ops.segment_sum(sent, links.receivers, units, indices_are_sorted=True)
+
+
+def lagged_means(values: jax.Array, windows: Sequence[int]) -> list[jax.Array]:
+    """For `values` (g, T + 1), each window's mean of the rows before each of the T periods."""
+    past = values[:, :-1]
+    totals = jnp.cumsum(past, axis=1)
+
+    def mean(window: int) -> jax.Array:
+        dropped = jnp.pad(totals[:, :-window], ((0, 0), (window, 0)))
+        return (totals - dropped) / jnp.minimum(jnp.arange(1, past.shape[1] + 1), window)
+
+    return [past if window == 1 else mean(window) for window in windows]

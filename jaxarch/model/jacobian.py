@@ -1,0 +1,43 @@
+"""g(ρ) = Σ_t log|I − ρ M_t| on the device.
+
+Only changes in g are offered. g itself reaches 10⁵ on a large panel, where float32 would round away
+differences that decide a Metropolis step.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxarch.model.spectrum import Spectrum
+
+_ANCHORS = 512
+
+
+class Jacobian(NamedTuple):
+    real: Any  # the spectrum's nodes
+    imaginary: Any
+    weights: Any
+    anchors: Any  # a grid of ρ, with g and its two derivatives there
+    values: Any
+    slopes: Any
+    curvatures: Any
+
+
+def tabulate(spectrum: Spectrum) -> Jacobian:
+    nodes, weights = spectrum.nodes, spectrum.weights
+    anchors = np.cos((np.arange(_ANCHORS) + 0.5) * np.pi / _ANCHORS) * 0.999 / spectrum.radius
+    ratio = nodes / (1 - anchors[:, None] * nodes)
+    slopes, curvatures = -ratio.real @ weights, -(ratio**2).real @ weights
+    return Jacobian(
+        nodes.real, nodes.imag, weights, anchors, spectrum.log_jacobian(anchors), slopes, curvatures
+    )
+
+
+def log_ratio(jacobian: Jacobian, new: jax.Array, old: jax.Array) -> jax.Array:
+    """g(new) − g(old)."""
+    size = jacobian.real**2 + jacobian.imaginary**2
+    before = (1 - old * jacobian.real) ** 2 + (old * jacobian.imaginary) ** 2
+    change = (new - old) * ((new + old) * size - 2 * jacobian.real)
+    return 0.5 * jnp.sum(jacobian.weights * jnp.log1p(change / before))

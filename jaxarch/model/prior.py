@@ -1,0 +1,67 @@
+"""The priors' settings."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from jaxarch.errors import InputError
+
+_PER_COEFFICIENT = ("beta_mean", "beta_var", "phi_mean", "phi_var")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Prior:
+    """Means and variances of the priors. ρ is uniform; ρ, γ and δ are cut to the stable region."""
+
+    loading_var: float = 1.0
+    """Variance of each loading. Unused under shrinkage, which learns it."""
+
+    beta_var: float | Sequence[float] | None = None
+    """One variance, or one a covariate. `None` gives 10 / var(x), so the covariate's unit does not matter."""
+
+    phi_var: float | Sequence[float] = 10.0
+    """Variance of γ and δ: one number, or one for each γ and then one for each δ."""
+
+    loading_mean: float = 0.0
+    beta_mean: float | Sequence[float] = 0.0
+    phi_mean: float | Sequence[float] = 0.0
+
+    intercept_var: float = 100.0
+    """Variance of the common level of log h round the level that the panel's mean Y* implies."""
+
+    intercept_scale: float = 1.0
+    """Scale of the half-normal prior on the standard deviation of the unit intercepts."""
+
+    lasso_c: float = 1.0
+    """Shape of the Gamma prior on the Lasso's φ²."""
+
+    lasso_d: float = 1.0
+    """Rate of the Gamma prior on the Lasso's φ²."""
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if not (field.name == "beta_var" and value is None):
+                object.__setattr__(self, field.name, _checked(field.name, value))
+
+    def each(self, name: str, count: int, of: str) -> np.ndarray:
+        """The setting `name` with one value for each of `count` coefficients."""
+        values = np.asarray(getattr(self, name), dtype=float)
+        if values.ndim and len(values) != count:
+            raise InputError(
+                f"The prior's {name} has {len(values)} values, but the model has {count} {of}. "
+                f"Give one number, or {count}."
+            )
+        return np.broadcast_to(values, (count,))
+
+
+def _checked(name: str, value: object) -> float | tuple[float, ...]:
+    many = name in _PER_COEFFICIENT
+    positive = not name.endswith("_mean")
+    values = np.asarray(value)
+    numeric = values.dtype.kind in "iuf" and values.ndim <= many and np.isfinite(values).all()
+    if not numeric or (positive and (values <= 0).any()):
+        kind = "a positive, finite number" if positive else "a finite number"
+        raise InputError(f"The prior's {name} must be {kind}{' or a list of them' * many}, not {value!r}.")
+    return tuple(values.astype(float).tolist()) if values.ndim else float(values)
