@@ -8,6 +8,11 @@ from jaxarch._version import __version__
 # Names resolve on first use, so that `import jaxarch` loads neither JAX nor ArviZ.
 _HOMES = {
     "InputError": "jaxarch.errors",
+    "Model": "jaxarch.model.spec",
+    "Prior": "jaxarch.model.prior",
+    "State": "jaxarch.sampling.state",
+    "kernel": "jaxarch.sampling.kernel",
+    "simulate": "jaxarch.model.simulate",
     "read_panel": "jaxarch.data.read",
     "prepare": "jaxarch.data.prepare",
 }

@@ -1,0 +1,48 @@
+"""The generalised inverse Gaussian, which JAX lacks. Gamma is its case b = 0."""
+
+import jax
+import jax.numpy as jnp
+from jax.typing import ArrayLike
+
+from jaxarch.sampling.noise import Noise
+
+_CANDIDATES = 12
+
+
+def draw(noise: Noise, current: jax.Array, p: ArrayLike, a: ArrayLike, b: ArrayLike) -> jax.Array:
+    """Draw from the density ∝ x^(p−1) exp(−(ax + b/x)/2), elementwise.
+
+    log x has a concave log density, so a flat top and two tangents enclose it, and rejection accepts about
+    three candidates in four. If all are rejected, `current` is kept: that chance does not depend on
+    `current`, so the move stays exact without a loop of unknown length.
+    """
+    p, a, b = (jnp.broadcast_to(value, current.shape) for value in (p, a, b))
+    root = jnp.sqrt(p * p + a * b) + jnp.abs(p)
+    mode = jnp.where(p >= 0, root / a, b / root)
+    # Row 0 describes the right side of the mode and row 1, mirrored, the left.
+    steep = jnp.stack([a * mode, b / mode]) / 2
+    gentle = steep[::-1]
+
+    def fall(distance: jax.Array, steep: jax.Array, gentle: jax.Array) -> jax.Array:
+        rise = jnp.where(steep > 0, steep * (jnp.expm1(distance) - distance), 0)
+        return rise + gentle * (jnp.expm1(-distance) + distance)
+
+    touch = jnp.minimum(jnp.log1p(1 / steep + jnp.sqrt(2 / steep)), 1 / gentle + jnp.sqrt(2 / gentle))
+    slope = jnp.where(steep > 0, steep * jnp.expm1(touch), 0) - gentle * jnp.expm1(-touch)
+    flat = touch - fall(touch, steep, gentle) / slope
+    mass = flat + 1 / slope
+
+    side, place, height = noise.uniform(3, _CANDIDATES, *current.shape)
+    right = side * (mass[0] + mass[1]) < mass[0]
+    steep, gentle, slope, flat, mass = (
+        jnp.where(right, *both) for both in (steep, gentle, slope, flat, mass)
+    )
+    # `place` is the envelope's mass beyond the candidate, which keeps the far tail exact.
+    beyond = place * mass
+    drop = jnp.maximum(-jnp.log(beyond * slope), 0)
+    distance = jnp.where(drop > 0, flat + drop / slope, mass - beyond)
+    accepted = jnp.log(height) < drop - fall(distance, steep, gentle)
+    rank = jnp.where(accepted, jnp.arange(_CANDIDATES).reshape(-1, *[1] * current.ndim), _CANDIDATES)
+    first = accepted & (rank == rank.min(axis=0))
+    offset = jnp.sum(jnp.where(first, jnp.where(right, distance, -distance), 0), axis=0)
+    return jnp.where(accepted.any(axis=0), mode * jnp.exp(offset), current)

@@ -1,0 +1,48 @@
+"""The mixture indicators given everything else, and the weighted regression that they leave."""
+
+from itertools import accumulate
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxarch.model import mixture
+from jaxarch.model.arrays import Arrays
+from jaxarch.sampling.noise import Noise
+from jaxarch.sampling.state import State, shocks
+
+
+class Cells(NamedTuple):
+    """Given the indicators, each residual is normal with mean zero and precision `weights`. Both (T, n)."""
+
+    weights: jax.Array
+    residuals: jax.Array
+
+
+def draw(noise: Noise, arrays: Arrays, state: State, reflect: bool = False) -> State:
+    """Draw each indicator by inverting its CDF at one uniform.
+
+    With `reflect`, that uniform is the mirror image of a point within the current component's share of the
+    CDF. The point is uniform when the current component follows the conditional, so its image is too, and
+    the new component falls on the other side of the likely ones.
+    """
+    odds = mixture.component_odds(shocks(arrays, state))
+    *edges, total = accumulate(odds)
+    uniform = noise.uniform(*state.indicators.shape)
+    point = uniform * total
+    if reflect:
+        below, within = jnp.zeros_like(total), odds[0]
+        for component, (edge, width) in enumerate(zip(edges, odds[1:], strict=True), start=1):
+            here = state.indicators == component
+            below, within = jnp.where(here, edge, below), jnp.where(here, width, within)
+        point = total - (below + uniform * within)
+    passed = sum((edge < point).astype(jnp.int32) for edge in edges)
+    return state._replace(indicators=jnp.asarray(passed, state.indicators.dtype))
+
+
+def cells(arrays: Arrays, state: State) -> Cells:
+    def look_up(table: np.ndarray) -> jax.Array:
+        return jnp.asarray(table).at[state.indicators].get(mode="promise_in_bounds")
+
+    return Cells(look_up(1 / mixture.VARIANCES), shocks(arrays, state) - look_up(mixture.MEANS))

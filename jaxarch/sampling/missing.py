@@ -1,0 +1,111 @@
+"""All the missing Y* at once, given everything else.
+
+A missing cell is a response, its neighbours' regressor and later periods' too, so the cells are jointly
+Gaussian with precision Q = B′WB, where B maps a change in them to the change in the shocks. Q is never
+formed: conjugate gradients solve a randomly perturbed system, and a Metropolis step corrects for stopping
+early (Gilavert, Moussaoui and Idier, 2015).
+"""
+
+import math
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+
+from jaxarch.model import gaps
+from jaxarch.model.arrays import Arrays
+from jaxarch.sampling.indicators import Cells
+from jaxarch.sampling.noise import Noise
+from jaxarch.sampling.state import State
+
+# The log acceptance ratio is about this large, whatever the number of cells.
+_TOLERANCE = 0.05
+_MAX_ITERATIONS = 200
+
+
+def draw(noise: Noise, arrays: Arrays, state: State, cells: Cells, memory: float = 0.0) -> State:
+    """Draw a noisy copy of the cells, then reflect them about their mean given that copy.
+
+    The copy's precision is κQ, and κ sets the `memory`. The solver sees the cells only through the copy,
+    so the reflection is its own inverse even when the solution is inexact.
+    """
+    holes = arrays.gaps
+    assert holes is not None
+    weights, units = cells.weights.T, cells.weights.shape[1]
+    gamma, delta = jnp.atleast_1d(state.gamma), jnp.atleast_1d(state.delta)
+
+    def to_shocks(change: jax.Array) -> jax.Array:
+        own, sent = change[:, 1:], state.rho * change[:, 1:]
+        for j, lagged in enumerate(gaps.lagged_means(change, arrays.structure.windows)):
+            own, sent = own - gamma[j] * lagged, sent + delta[j] * lagged
+        return gaps.embed(holes, own, units) - gaps.spread(holes, sent, units)
+
+    def from_shocks(values: jax.Array) -> jax.Array:
+        return holes.mask * jax.linear_transpose(to_shocks, holes.mask)(values)[0]
+
+    first_row = holes.mask * (jnp.arange(holes.mask.shape[1]) == 0) / gaps.FIRST_ROW_VARIANCE
+
+    def precision_times(values: jax.Array) -> jax.Array:
+        return from_shocks(weights * to_shocks(values)) + first_row * values
+
+    current = gaps.scatter(holes, state.imputed - holes.fill)
+    kappa = (1 + memory) / (1 - memory)
+    perturbed = (1 + kappa) * weights * to_shocks(current) - weights * cells.residuals.T
+    perturbed += jnp.sqrt(kappa * weights) * noise.normal(*weights.shape)
+    prior_noise = math.sqrt(kappa) * jnp.sqrt(first_row) * noise.normal(len(current), 1)
+    right_side = (from_shocks(perturbed) + kappa * first_row * current + prior_noise) / (1 + kappa)
+
+    own_weights = weights[holes.units]
+    lag_one = jnp.sum(gamma / jnp.array(arrays.structure.windows))
+    diagonal = jnp.pad(own_weights, ((0, 0), (1, 0))) + lag_one**2 * jnp.pad(own_weights, ((0, 0), (0, 1)))
+    diagonal += first_row + _through_neighbours(holes, weights, state.rho, jnp.sum(delta))
+    centre, residual = _solve(precision_times, right_side, jnp.where(holes.mask > 0, 1 / diagonal, 0))
+
+    move = 2 * (centre - current)
+    rate = jnp.nan_to_num(jnp.exp(jnp.minimum((1 + kappa) * jnp.sum(residual * move), 0)))
+    imputed = state.imputed + jnp.where(noise.uniform() < rate, move[holes.slots, holes.rows], 0)
+    return state._replace(imputed=imputed, imputation_rate=rate)
+
+
+def _through_neighbours(holes: gaps.Gaps, weights: jax.Array, rho: jax.Array, delta: jax.Array) -> jax.Array:
+    """About what the neighbours' equations add to the diagonal of Q."""
+    network = holes.network
+    squared = network._replace(values=network.values**2) if isinstance(network, gaps.Links) else network**2
+
+    def send(values: jax.Array) -> jax.Array:
+        return gaps.spread(holes._replace(network=squared), values, len(weights))
+
+    (heard,) = jax.linear_transpose(send, holes.mask[:, 1:])(weights)
+    return rho**2 * jnp.pad(heard, ((0, 0), (1, 0))) + delta**2 * jnp.pad(heard, ((0, 0), (0, 1)))
+
+
+def _solve(
+    times: Callable[[jax.Array], jax.Array], right_side: jax.Array, preconditioner: jax.Array
+) -> tuple[jax.Array, jax.Array]:
+    """Conjugate gradients from zero: the solution and its residual.
+
+    `jax.scipy.sparse.linalg.cg` stops on the plain norm and withholds the residual, which is needed here.
+    """
+
+    def unfinished(carry: tuple) -> jax.Array:
+        *_, size, iteration = carry
+        return (size > _TOLERANCE**2) & (iteration < _MAX_ITERATIONS)
+
+    def improve(carry: tuple) -> tuple:
+        solution, residual, direction, size, iteration = carry
+        image = times(direction)
+        length = size / jnp.sum(direction * image)
+        solution, residual = solution + length * direction, residual - length * image
+        new_size = jnp.sum(preconditioner * residual**2)
+        return (
+            solution,
+            residual,
+            preconditioner * residual + new_size / size * direction,
+            new_size,
+            iteration + 1,
+        )
+
+    direction = preconditioner * right_side
+    start = jnp.zeros_like(right_side), right_side, direction, jnp.sum(direction * right_side), 0
+    solution, residual, *_ = jax.lax.while_loop(unfinished, improve, start)
+    return solution, residual

@@ -1,0 +1,51 @@
+"""All the random numbers of one sweep, from one call to the generator.
+
+Each call to `jax.random` compiles its own copy of the generator, and a sweep's dozen calls would be
+most of its compile time.
+"""
+
+import math
+from collections.abc import Callable
+from typing import TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+Result = TypeVar("Result")
+
+
+class Noise:
+    """Hands out each number of its pools once. Draw from it outside `scan` and `while_loop` bodies."""
+
+    def __init__(self, pools: dict[str, jax.Array] | None = None) -> None:
+        self._pools = pools
+        self.used = {"uniform": 0, "normal": 0}
+
+    def uniform(self, *shape: int) -> jax.Array:
+        """Uniform on the open interval (0, 1)."""
+        return self._take("uniform", shape)
+
+    def normal(self, *shape: int) -> jax.Array:
+        return self._take("normal", shape)
+
+    def _take(self, kind: str, shape: tuple[int, ...]) -> jax.Array:
+        start = self.used[kind]
+        self.used[kind] += math.prod(shape)
+        if self._pools is None:
+            return jnp.zeros(shape)
+        return self._pools[kind][start : self.used[kind]].reshape(shape)
+
+
+def with_noise(key: jax.Array, program: Callable[[Noise], Result]) -> Result:
+    """Run `program` on noise from `key`, having traced it once to count what it takes."""
+    tally = Noise()
+    jax.eval_shape(lambda: program(tally))
+    normals = tally.used["normal"]
+    above_minus_one = np.nextafter(np.array(-1, jnp.result_type(float)), 0)
+    signed = jax.random.uniform(key, (normals + tally.used["uniform"],), minval=above_minus_one, maxval=1)
+    pools = {
+        "normal": math.sqrt(2) * jax.lax.erf_inv(signed[:normals]),
+        "uniform": (signed[normals:] + 1) / 2,
+    }
+    return program(Noise(pools))

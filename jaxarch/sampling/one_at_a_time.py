@@ -1,0 +1,47 @@
+"""The steps of the paper's Algorithm 1 for β, (γ, δ) and ρ, each given all the rest."""
+
+import jax
+import jax.numpy as jnp
+
+from jaxarch.model import jacobian
+from jaxarch.model.arrays import Arrays
+from jaxarch.sampling import gaussian
+from jaxarch.sampling.coefficients import metropolis, with_prior
+from jaxarch.sampling.indicators import Cells
+from jaxarch.sampling.noise import Noise
+from jaxarch.sampling.state import State, coefficients, stability, with_coefficients
+
+_TARGET_ACCEPTANCE = 0.5
+
+
+def draw_beta(noise: Noise, arrays: Arrays, state: State, cells: Cells) -> State:
+    """β, with the common level as one more covariate."""
+    return _draw_block(noise, arrays, state, cells, slice(0, -arrays.structure.dynamic))
+
+
+def draw_phi(noise: Noise, arrays: Arrays, state: State, cells: Cells) -> State:
+    """(γ, δ). Discarding an unstable draw is Metropolis-Hastings for the truncated normal."""
+    return _draw_block(noise, arrays, state, cells, slice(-arrays.structure.dynamic, -1))
+
+
+def _draw_block(noise: Noise, arrays: Arrays, state: State, cells: Cells, block: slice) -> State:
+    theta = coefficients(arrays, state)
+    design = arrays.design[block].reshape(len(theta[block]), -1)
+    weighted = design * cells.weights.ravel()
+    precision = jnp.zeros((len(theta), len(theta))).at[block, block].set(weighted @ design.T)
+    gradient = jnp.zeros_like(theta).at[block].set(weighted @ cells.residuals.ravel())
+    precision, gradient = with_prior(arrays, theta, precision, gradient)
+    proposal = theta.at[block].add(gaussian.gibbs_step(noise, precision[block, block], gradient[block]))
+    return with_coefficients(arrays, state, jnp.where(stability(arrays, proposal) < 1, proposal, theta))
+
+
+def walk_rho(noise: Noise, arrays: Arrays, state: State, cells: Cells) -> State:
+    """A random-walk step for ρ, whose size adapts in warm-up only."""
+    move = state.step_size * noise.normal()
+    column = arrays.design[-1]
+    log_ratio = move * jnp.sum(cells.weights * column * (cells.residuals - move * column / 2))
+    log_ratio += jacobian.log_ratio(arrays.jacobian, state.rho + move, state.rho)
+    state = metropolis(noise, arrays, state, coefficients(arrays, state).at[-1].add(move), log_ratio)
+    gain = jnp.where(state.warmup_left > 0, jax.lax.pow(state.sweeps + 1.0, -0.7), 0)
+    tuned = state.step_size * jnp.exp(gain * (state.acceptance_rate - _TARGET_ACCEPTANCE))
+    return state._replace(step_size=tuned)

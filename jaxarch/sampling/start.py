@@ -1,0 +1,112 @@
+"""Starting values: a search for the posterior mode, then a push away from it."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+import optax
+
+from jaxarch.model import jacobian, mixture
+from jaxarch.model.arrays import Arrays
+from jaxarch.sampling import gaussian, indicators
+from jaxarch.sampling.noise import Noise
+from jaxarch.sampling.state import State, coefficients, shocks, stability, with_coefficients
+
+_ITERATIONS = 150
+_MOST_STABILITY = 0.97
+_DISPERSION = 3.0
+# Beyond this shock the log χ² score, which grows exponentially, is held constant.
+_OUTLIER = 3.0
+
+
+def blank(arrays: Arrays, warmup: int | jax.Array) -> State:
+    """A state of the right shapes, with every parameter at rest."""
+    periods, units = arrays.target.shape
+    structure, count = arrays.structure, arrays.loading_mask.shape[1]
+    zero = jnp.zeros(())
+    lags = jnp.zeros(len(structure.windows)).squeeze()
+    return State(
+        rho=zero,
+        gamma=lags,
+        delta=lags,
+        beta=jnp.zeros(len(arrays.design) - structure.levels - structure.dynamic),
+        level=arrays.coefficient_mean[0] if structure.levels else zero,
+        unit_effects=jnp.zeros(units),
+        unit_var=arrays.intercept_scale**2,
+        loadings=jnp.zeros((units, count)),
+        factors=jnp.zeros((periods, count)),
+        persistence=jnp.zeros(count),
+        tau2=jnp.ones(count) * (1 if structure.shrinkage else arrays.loading_var),
+        phi2=arrays.lasso_c / arrays.lasso_d,
+        indicators=jnp.zeros((periods, units), jnp.int8),
+        imputed=jnp.zeros(0) if arrays.gaps is None else arrays.gaps.fill,
+        acceptance_rate=zero,
+        imputation_rate=zero,
+        step_size=2 * jax.lax.rsqrt(2 * jnp.sum(arrays.design[-1] ** 2)),
+        warmup_left=jnp.asarray(warmup, jnp.int32),
+        sweeps=jnp.int32(0),
+    )
+
+
+def dispersed(noise: Noise, arrays: Arrays, warmup: int | jax.Array) -> State:
+    """The mode found from random factors, with θ then displaced by about three standard errors.
+
+    Chains may so find different modes, and start wider than the posterior, as R-hat assumes.
+    """
+    state = blank(arrays, warmup)
+    design = arrays.design.reshape(len(arrays.design), -1)
+    information = mixture.SHOCK_INFORMATION * design @ design.T + jnp.diag(arrays.coefficient_precision)
+    _, inverse = gaussian.eliminate(information, jnp.zeros((len(design), 0)))
+    state = _climb(
+        arrays,
+        state._replace(
+            loadings=0.1 * noise.normal(*state.loadings.shape) * arrays.loading_mask,
+            factors=0.1 * noise.normal(*state.factors.shape),
+        ),
+        inverse.T * math.sqrt(arrays.target.size),
+    )
+    theta = coefficients(arrays, state) + _DISPERSION * inverse.T @ noise.normal(len(design))
+    state = with_coefficients(arrays, state, _stabilized(arrays, theta))
+    return indicators.draw(noise, arrays, state)
+
+
+def _stabilized(arrays: Arrays, theta: jax.Array) -> jax.Array:
+    shrink = jnp.minimum(_MOST_STABILITY / stability(arrays, theta), 1)
+    return theta * jnp.where(jnp.arange(len(theta)) < len(theta) - arrays.structure.dynamic, 1, shrink)
+
+
+def _climb(arrays: Arrays, state: State, basis: jax.Array) -> State:
+    """Adam on the log posterior with exact log χ² shocks, moving θ along the decorrelated `basis`.
+
+    The learned variances stay at their prior scale, because the joint mode would put them at zero.
+    """
+    has_effects = arrays.structure.intercept == "unit"
+
+    def place(point: tuple) -> State:
+        theta, effects, loadings, factors = point
+        return with_coefficients(arrays, state, theta)._replace(
+            unit_effects=effects * has_effects, loadings=loadings * arrays.loading_mask, factors=factors
+        )
+
+    def loss(point: tuple) -> jax.Array:
+        theta, here = point[0], place(point)
+        shock = shocks(arrays, here)
+        # The gradient of this term is the score of log χ², capped for outliers.
+        score = jax.lax.stop_gradient(0.5 * (1 - jnp.exp(jnp.minimum(shock, _OUTLIER))))
+        squares = jnp.sum(arrays.coefficient_precision * (theta - arrays.coefficient_mean) ** 2)
+        squares += jnp.sum((here.loadings - arrays.loading_mean) ** 2 / here.tau2) + jnp.sum(here.factors**2)
+        squares += jnp.sum(here.unit_effects**2) / here.unit_var
+        return squares / 2 - jnp.sum(score * shock) - jacobian.log_ratio(arrays.jacobian, here.rho, state.rho)
+
+    optimizer = optax.adam(optax.cosine_decay_schedule(0.2, _ITERATIONS), b2=0.9)
+
+    def improve(carry: tuple, _: None) -> tuple:
+        point, moments = carry
+        slope, *rest = jax.grad(loss)(point)
+        (step, *steps), moments = optimizer.update((slope @ basis, *rest), moments)
+        theta, *others = optax.apply_updates(point, (basis @ step, *steps))
+        return ((_stabilized(arrays, theta), *others), moments), None
+
+    point = coefficients(arrays, state), state.unit_effects, state.loadings, state.factors
+    (point, _), _ = jax.lax.scan(improve, (point, optimizer.init(point)), length=_ITERATIONS)
+    return place(point)

@@ -1,0 +1,86 @@
+"""The two sweeps, as lists of moves. Each move maps (noise, arrays, state) to a state."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from jaxarch.model.arrays import Arrays
+from jaxarch.sampling import (
+    collapsed,
+    factors,
+    indicators,
+    loadings,
+    missing,
+    one_at_a_time,
+    orbit,
+    persistence,
+    variances,
+)
+from jaxarch.sampling.noise import Noise
+from jaxarch.sampling.state import State
+
+Move = Callable[[Noise, Arrays, State], State]
+
+# Conditioning on the indicators overstates the data's information almost fourfold, so plain Gibbs draws
+# take short steps. Over-relaxing both the indicators and the Gaussian blocks makes the steps add up.
+_MEMORY = -0.85
+
+
+def given_indicators(conditional: Callable[..., State], **options: Any) -> Move:
+    """The move that hands `conditional` the current weights and residuals."""
+
+    def move(noise: Noise, arrays: Arrays, state: State) -> State:
+        return conditional(noise, arrays, state, indicators.cells(arrays, state), **options)
+
+    return move
+
+
+def paper(arrays: Arrays) -> dict[str, Move]:
+    """Algorithm 1 in its own order; under shrinkage, Algorithm 2."""
+    structure, has_factors = arrays.structure, arrays.loading_mask.size > 0
+    moves: dict[str, Move] = {"indicators": indicators.draw}
+    if len(arrays.design) > structure.dynamic:
+        moves["beta"] = given_indicators(one_at_a_time.draw_beta)
+    if has_factors:
+        moves["factors"] = given_indicators(factors.draw)
+    if has_factors or structure.intercept == "unit":
+        moves["loadings"] = given_indicators(loadings.draw)
+    moves["phi"] = given_indicators(one_at_a_time.draw_phi)
+    moves["rho"] = given_indicators(one_at_a_time.walk_rho)
+    return moves | _options(arrays, memory=0.0)
+
+
+def blocked(arrays: Arrays) -> dict[str, Move]:
+    structure, has_factors = arrays.structure, arrays.loading_mask.size > 0
+    moves: dict[str, Move] = {
+        "indicators": partial(indicators.draw, reflect=True),
+        "coefficients and factors": given_indicators(collapsed.draw, memory=_MEMORY),
+    }
+    if has_factors or structure.intercept == "unit":
+        moves["loadings"] = given_indicators(loadings.draw, memory=_MEMORY)
+    if structure.shrinkage == "lasso" or structure.intercept == "unit":
+        moves["stretch"] = given_indicators(variances.stretch)
+    if has_factors:
+        moves |= {"rescale": orbit.rescale, "shear": orbit.shear}
+    return moves | _options(arrays, memory=_MEMORY)
+
+
+def _options(arrays: Arrays, memory: float) -> dict[str, Move]:
+    structure = arrays.structure
+    moves: dict[str, Move] = {}
+    if structure.intercept == "unit":
+        moves["unit_var"] = variances.draw_unit_var
+    if structure.shrinkage:
+        moves["tau2"] = (
+            variances.draw_tau2 if structure.shrinkage == "lasso" else variances.draw_tau2_as_printed
+        )
+        moves["phi2"] = variances.draw_phi2
+    if structure.persistent:
+        moves["persistence"] = persistence.draw
+    # Last, because it outdates the completed regressors that every other move reads.
+    if arrays.gaps is not None:
+        moves["missing"] = given_indicators(missing.draw, memory=memory)
+    return moves
+
+
+SWEEPS = {"blocked": blocked, "paper": paper}
