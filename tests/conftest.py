@@ -1,7 +1,11 @@
 import os
+import warnings
 from pathlib import Path
 
 import pytest
+
+import jaxarch
+from tests import panels
 
 
 @pytest.fixture(scope="session")
@@ -11,3 +15,20 @@ def real_data():
     if not (folder / "hpi_at_state.csv").exists():
         pytest.skip("the real data sets are absent: set JAXARCH_DATA to the folder that holds them")
     return folder
+
+
+@pytest.fixture(scope="session")
+def small_fit():
+    """A fit of `panels.small()`. Shared, so never change it."""
+    panel = panels.small()
+    return jaxarch.fit(panel.returns, panel.weights, panel.exog, factors=1, draws=1000, progress=False)
+
+
+@pytest.fixture(scope="session")
+def extended_fit():
+    """A short fit of `panels.extended()` with every extension on. Shared, so never change it."""
+    panel = panels.extended()
+    options = {"factors": 1, "warmup": 200, "draws": 300, "progress": False, **panels.EXTENSIONS}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", jaxarch.errors.ConvergenceWarning)
+        return jaxarch.fit(panel.returns, panel.weights, panel.exog, **options)
