@@ -3,17 +3,19 @@
 import datetime
 import re
 from collections.abc import Hashable, Iterable
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from jaxarch.data.files.calendar import full_calendar
+from jaxarch.data.files.dates import is_numeric_time, parse_times
+from jaxarch.data.files.spellings import spelling
 from jaxarch.data.files.wording import suggestion
 from jaxarch.errors import InputError
 
 Data = TypeVar("Data", pd.DataFrame, pd.Series)
-Time = str | int | datetime.date | pd.Period
+Time: TypeAlias = str | int | datetime.date | pd.Period
 Units = str | int | Iterable[Hashable]
 
 _FREQUENCIES = {
@@ -120,8 +122,8 @@ def _in_time_order(panel: pd.DataFrame) -> pd.DataFrame:
     if index.inferred_type in ("date", "datetime"):
         index = pd.DatetimeIndex(index)
     elif index.inferred_type == "string":
-        from jaxarch.data.files.dates import parse_times
-
+        if not any(spelling(label) or is_numeric_time(label) for label in index):
+            return panel  # Mere labels, whose order only the rows give.
         index = parse_times(index.to_numpy(dtype=object), source="The index").rename(index.name)
     if isinstance(index, pd.MultiIndex) or index.hasnans:
         raise InputError("Every row needs one time. Make the index the dates, with one column for each unit.")
@@ -197,6 +199,8 @@ def _part_periods(index: pd.Index, periods: pd.PeriodIndex) -> list[pd.Period]:
 def _rows_between(index: pd.Index, start: Time | None, end: Time | None) -> tuple[int, int]:
     keep = np.ones(len(index), dtype=bool)
     dated = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
+    if not dated and index.dtype.kind not in "iuf" and (start is not None or end is not None):
+        raise InputError("start and end need an index of dates or period numbers. Leave them unset.")
     if start is not None:
         keep &= (
             _edges(index, "end") >= _span("start", start, index).start_time
@@ -252,7 +256,8 @@ def _log_returns(prices: pd.DataFrame) -> pd.DataFrame:
     if (bad := (values <= 0) | np.isinf(values)).any():
         row, column = np.argwhere(bad)[0]
         raise InputError(
-            f"The price of {prices.columns[column]!r} at {_show(prices.index[row])} is {values[row, column]:g}, "
+            f"The price of {prices.columns[column]!r} at {_show(prices.index[row])} is "
+            f"{values[row, column]:g}, "
             "and a log return needs positive, finite prices. If the values are already returns, leave prices "
             "unset; otherwise correct that price, mark it as missing or drop the unit."
         )

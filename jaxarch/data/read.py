@@ -12,11 +12,12 @@ import pandas as pd
 from jaxarch.data.files.calendar import full_calendar
 from jaxarch.data.files.formats import read_grids
 from jaxarch.data.files.grid import Grid
+from jaxarch.data.files.numbers import is_number
 from jaxarch.data.files.options import Column, Label, Options, several
-from jaxarch.data.files.stacked import read_stacked
 from jaxarch.data.files.text import FilePath
 from jaxarch.data.files.timeline import NoPanelError, TimeColumns, TimeRow, find_times
 from jaxarch.data.files.transposed import read_transposed
+from jaxarch.data.files.wide_long import read_wide_or_long
 from jaxarch.data.files.wording import Remarks, counted, listing
 from jaxarch.errors import InputError
 
@@ -89,7 +90,7 @@ def read_panel(
     if isinstance(times, TimeRow):
         panel = read_transposed(grid, times, options, remarks)
     else:
-        panel = read_stacked(grid, times, options, remarks)
+        panel = read_wide_or_long(grid, times, options, remarks)
     panel = panel.sort_index().rename_axis(index="time", columns="unit")
     _review(panel, grid.source, remarks)
     panel.attrs["description"] = _describe(panel, grid.source, remarks)
@@ -108,12 +109,21 @@ def _sheet_with_panel(grids: list[Grid], options: Options, name: str) -> tuple[G
             refusals.append(error)
     if not found:
         raise refusals[0]
+    found = [pair for pair in found if _has_series(*pair)] or found[:1]
     if len(found) > 1:
         sheets = [grid.sheet for grid in grids if any(grid is other for other, _ in found)]
         raise InputError(
             f"{name} has data on several sheets: {listing(sheets, 20)}. Set sheet to one of them."
         )
     return found[0]
+
+
+def _has_series(grid: Grid, times: TimeColumns | TimeRow) -> bool:
+    """A sheet of notes may hold a date or a numbered list, but not numbers at several times."""
+    if isinstance(times, TimeRow):
+        return True
+    rows = np.delete(grid.cells[times.timed], times.columns, axis=1)
+    return len(set(times.texts[times.timed])) > 1 and any(map(is_number, rows.flat))
 
 
 def _declared_missing(grid: Grid) -> list[str]:

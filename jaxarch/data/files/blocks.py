@@ -11,7 +11,7 @@ from jaxarch.data.files.dates import is_whole
 from jaxarch.data.files.grid import SUMMARY_LABEL, Grid
 from jaxarch.data.files.numbers import is_missing, is_number
 from jaxarch.data.files.timeline import NoPanelError, TimeColumns
-from jaxarch.data.files.wording import Remarks, listing
+from jaxarch.data.files.wording import Remarks, counted, listing
 from jaxarch.errors import InputError
 
 
@@ -50,6 +50,9 @@ def find_blocks(grid: Grid, times: TimeColumns) -> list[Block]:
         done = stop
     if not blocks:
         raise NoPanelError(f"{grid.source} has no rows of numbers. Check the file.")
+    last = blocks[-1].rows[-1]
+    if len(blocks[-1].rows) > 1 and grid.follows_blank(last) and grid.text(last) == times.texts[last]:
+        done = blocks[-1].rows.pop()  # The date of the export, as a footer.
     blocks[-1].strays += range(done, len(grid))
     return blocks
 
@@ -136,6 +139,8 @@ def account_for_strays(grid: Grid, times: TimeColumns, block: Block, remarks: Re
         note = (
             cells[0].startswith("#") or cells[0].endswith(":") or (footer and not re.match(r"\d", cells[0]))
         )
+        prose = ":" in cells[0] or (" " in cells[0] and grid.widths[row] < grid.widths[block.rows[-1]])
+        note = note or (below and prose and not re.match(r"\d", cells[0]) and len(cells) <= 2)
         note = note and not is_missing(cells[0])
         numbers = _numbers(grid, times, row)
         if numbers and not summary and not note:
@@ -165,6 +170,7 @@ def check_widths(body: Grid, names: Sequence[str] | None) -> None:
         usual if names is None else max(column + 1 for column, name in enumerate(names) if name or not column)
     )
     short = body.widths < needed
+    short[:-1] &= body.widths[:-1] > 1  # A date alone is a day without values, unless the file ends there.
     long = (body.cells[:, max(needed, usual) :] != "").any(axis=1)
     if (short | long).any():
         row = int((short | long).argmax())
@@ -173,4 +179,6 @@ def check_widths(body: Grid, names: Sequence[str] | None) -> None:
             if short[row]
             else "Quote any cell that holds the separator, such as a number with a comma."
         )
-        raise InputError(f"{body.at(row)}: the row has {body.widths[row]} fields, not {needed}. {remedy}")
+        raise InputError(
+            f"{body.at(row)}: the row has {counted(body.widths[row], 'field')}, not {needed}. {remedy}"
+        )

@@ -51,7 +51,7 @@ class Table:
         raise InputError(f"{self.body.source} has no column {name!r} for {option}. {known}")
 
     def is_text(self, column: int) -> bool:
-        """Whether a column holds labels. One with any number is values, so that its bad cells are reported."""
+        """Whether a column holds labels. One with any number is values, so its bad cells are reported."""
         cells = self.cells(column)
         if any(map(is_number, cells[:: len(cells) // 20 + 1])):
             return False

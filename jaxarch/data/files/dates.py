@@ -195,7 +195,8 @@ class _Column:
             odd = next(n for n, text in enumerate(self.texts) if (spelling(text) or ["day"])[0] != "day")
             raise self.refuse(
                 odd,
-                "is written unlike other dates, and the dates are out of order: a spreadsheet may have swapped "
+                "is written unlike other dates, and the dates are out of order: a spreadsheet may "
+                "have swapped "
                 "day and month in some. Export all dates as year-month-day.",
             )
 
@@ -217,13 +218,20 @@ class _Column:
         if dayfirst is None:
             differing = [position for position in open_ if times[position].part != times[position].day]
             dotted = all(times[position].kind == "dotted" for position in open_)
+            dayfirst = not month_first
             if differing and not (day_first or month_first or dotted):
+                dayfirst = _monthly_order([times[position] for position in open_])
+                self.remarks.doubts.append(
+                    f"the dates were read {'day' if dayfirst else 'month'} first, which alone spaces "
+                    "them evenly "
+                    "over the years. Set dayfirst to confirm that."
+                )
+            if dayfirst is None:
                 raise self.refuse(
                     differing[0],
                     "could have the day or the month first, and no other date tells which. "
                     "Set dayfirst to true (day first) or false (month first).",
                 )
-            dayfirst = not month_first
         elif against := (month_first if dayfirst else day_first):
             raise self.refuse(against[0], f"is not a date with dayfirst={dayfirst}. Leave dayfirst unset.")
         self.remarks.facts.append(f"{'day' if dayfirst else 'month'} first")
@@ -234,13 +242,17 @@ class _Column:
         return times
 
     def check_year_is_last(self, times: list[Spelling], position: int) -> None:
-        """24/01/31 is a date from either end. The year is the field that changes less often."""
-        if self.dayfirst is None and all(1 <= time.year <= 31 and time.day <= 12 for time in times):
-            first, last = (np.count_nonzero(np.diff([time[n] for time in times])) for n in (2, 1))
-            if first < last and not all(
-                time.part == times[0].part and time.day == times[0].day for time in times
-            ):
-                raise self.refuse(position, 'may have the year first. Set date_format, such as "%y/%m/%d".')
+        """24/01/31 is a date from either end. Refuse it if the dates are in order with the year first."""
+        if self.dayfirst is not None or not all(1 <= time.year <= 31 and time.day <= 12 for time in times):
+            return
+        fields = [(time.part, time.day, time.year) for time in times]
+        first, middle, last = map(set, zip(*fields, strict=True))
+        within_a_month = len(middle) == len(last) == 1
+        year_ends = len(first) == len(middle) == 1 and first <= {1, 28, 29, 30, 31}
+        if sorted(fields) in (fields, fields[::-1]) and not (within_a_month or year_ends):
+            raise self.refuse(
+                position, 'may have the year first. Set date_format="%y/%m/%d" if so, and dayfirst if not.'
+            )
 
     def numbered(self, times: list[Spelling]) -> list[Spelling]:
         """2020-3 is a quarter where the count starts again after 4, and otherwise a month."""
@@ -286,7 +298,7 @@ class _Column:
         if clocks == {""}:
             return days
         # Daily data keep their local clock. Within a day, a change of offset would repeat or skip an hour.
-        to_utc = len(offsets) > 1 and days.has_duplicates
+        to_utc = len(offsets) > 1 and days.has_duplicates and any(clock.strip("0:.") for clock in clocks)
         if to_utc:
             self.remarks.facts.append("times in UTC")
         texts = [f"2000-01-01 {time.clock or '0:00'} {time.offset * to_utc}".upper() for time in times]
@@ -294,6 +306,16 @@ class _Column:
         if stamps.hasnans:
             raise self.refuse(int(stamps.isna().argmax()), "has no valid time of day. Correct it.")
         return (days + (stamps - pd.Timestamp("2000-01-01", tz="UTC"))).as_unit("us")
+
+
+def _monthly_order(times: list[Spelling]) -> bool | None:
+    """Whether the day is first, where one order gives every month or quarter for over two years."""
+    for dayfirst in (True, False):
+        days = {time.part if dayfirst else time.day for time in times}
+        months = sorted(12 * time.year + (time.day if dayfirst else time.part) for time in times)
+        if len(days) == 1 and set(np.diff(months)) in ({1}, {3}) and months[-1] - months[0] >= 24:
+            return dayfirst
+    return None
 
 
 def _first_day(time: Spelling) -> datetime.date:

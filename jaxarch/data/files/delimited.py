@@ -13,10 +13,13 @@ _SAMPLE_LINES = 200
 
 def split_text(text: str, *, delimiter: str | None, source: str) -> Grid:
     # Lines are blanked, not removed, so that messages give the line numbers an editor shows.
-    text = re.sub(r"(?m)^```\w*$", "", clean(text))
+    text = clean(text)
+    if "```" in text:
+        text = re.sub(r"(?m)^```\w*$", "", text)
     if re.match(r"\s*(<[!?a-zA-Z][^>]*>\s*<|\{\s*\"|\[\s*[\[{])", text):
         raise InputError(
-            f"{source} holds HTML, XML or JSON, not a table; a failed download often does. Save the data as CSV."
+            f"{source} holds HTML, XML or JSON, not a table; a failed download often does. Save the "
+            "data as CSV."
         )
     if text.startswith("version https://git-lfs"):
         raise InputError(f"{source} is a Git LFS pointer, not the data. Fetch the file with `git lfs pull`.")
@@ -32,12 +35,14 @@ def split_text(text: str, *, delimiter: str | None, source: str) -> Grid:
     return Grid.from_rows(*_rows(text, delimiter, source), source, delimiter)
 
 
-def _rows(text: str, delimiter: str, source: str, strict: bool = True) -> tuple[list[list[str]], list[int]]:
+def _rows(
+    text: str, delimiter: str, source: str, strict: bool = True
+) -> tuple[list[tuple[str, ...]], list[int]]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict)
     rows, lines, line = [], [], 1
     try:
         for row in reader:
-            rows.append([cell.strip() for cell in row])
+            rows.append(tuple(map(str.strip, row)))
             lines.append(line)
             line = reader.line_num + 1
     except csv.Error as error:

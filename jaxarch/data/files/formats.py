@@ -62,7 +62,8 @@ def _sheet_name(sheet: str | int, names: list[str], source: str) -> str:
     if str(sheet).isdecimal() and 1 <= int(sheet) <= len(names):
         return names[int(sheet) - 1]
     raise InputError(
-        f"{source} has no sheet {sheet!r}. Set sheet to one of {listing(names)}, or to its number, counted from 1."
+        f"{source} has no sheet {sheet!r}. Set sheet to one of {listing(names)}, or to its number, "
+        "counted from 1."
     )
 
 

@@ -40,11 +40,11 @@ class Grid:
 
     @classmethod
     def from_rows(
-        cls, rows: Sequence[list[str]], lines: Sequence[int], source: str, delimiter: str | None = None
+        cls, rows: Sequence[Sequence[str]], lines: Sequence[int], source: str, delimiter: str | None = None
     ) -> "Grid":
         widths = np.array([len(row) for row in rows], dtype=int)
         width = int(widths.max(initial=0))
-        padded = [row if len(row) == width else row + [""] * (width - len(row)) for row in rows]
+        padded = [row if len(row) == width else [*row, *[""] * (width - len(row))] for row in rows]
         cells = np.array(padded, dtype=object).reshape(len(rows), width)
         grid = cls(cells, np.array(lines, dtype=int), widths, source, delimiter)
         return grid.take((cells != "").any(axis=1))

@@ -9,7 +9,7 @@ import numpy as np
 from jaxarch.data.files import vocabulary as words
 from jaxarch.data.files.columns import Table
 from jaxarch.data.files.grid import Grid
-from jaxarch.data.files.numbers import is_missing
+from jaxarch.data.files.numbers import is_missing, is_number
 from jaxarch.data.files.wording import listing
 from jaxarch.errors import InputError
 
@@ -23,15 +23,8 @@ def header_levels(header: Grid, body: Grid, time_columns: Sequence[int]) -> list
     levels: list[Level] = []
     width = body.cells.shape[1]
     for cells, fields in zip(header.cells.tolist(), header.widths, strict=True):
-        row_names = time_columns and time_columns[0] == 0 and words.key(cells[0]) not in words.TIME
-        row_names = row_names or (time_columns and words.key(cells[time_columns[0] - 1]) in words.TIME[:1])
-        if (
-            row_names
-            and fields == width - 1
-            and (body.widths == width).all()
-            and (body.cells[:, -1] != "").any()
-        ):
-            cells = ["", *cells[:-1]] if time_columns[0] or len(header) == 1 else cells  # R omits that name.
+        if fields == width - 1 and _has_row_names(header, body, cells, time_columns):
+            cells = ["", *cells[:-1]]
         others = [cell for column, cell in enumerate(cells) if column not in time_columns]
         labels = {words.key(cells[column]) for column in time_columns}
         measures = all(is_missing(cell) or _MEASURE.fullmatch(cell) for cell in others)
@@ -48,6 +41,15 @@ def header_levels(header: Grid, body: Grid, time_columns: Sequence[int]) -> list
     return levels
 
 
+def _has_row_names(header: Grid, body: Grid, names: Level, time_columns: Sequence[int]) -> bool:
+    """R writes no header cell above row names, which are the times or stand before them."""
+    if not time_columns or not (body.widths == len(names)).all() or (body.cells[:, -1] == "").all():
+        return False
+    if time_columns[0] == 0:
+        return len(header) == 1 and words.key(names[0]) not in words.TIME
+    return words.key(names[time_columns[0] - 1]) in words.TIME
+
+
 def row_labelled(levels: list[Level], name: object) -> int | None:
     """The header row whose first cell is `name`, as "Ticker" is in a Yahoo Finance download."""
     found = [n for n, level in enumerate(levels) if level[0].casefold() == str(name).casefold()]
@@ -57,12 +59,15 @@ def row_labelled(levels: list[Level], name: object) -> int | None:
 def name_units(table: Table, levels: list[Level]) -> Table:
     """Keep one column for each unit of a wide table, and name it."""
     options, columns = table.options, table.columns
+    if len(levels) == 1 and not any(name in table.names for name in options.value):
+        levels = _split_fields(levels[0], columns) or levels
     spread = [_spread(level, columns) for level in levels]
     if options.unit is not None:
         row = row_labelled(levels, options.unit)
         if row is None:
             raise InputError(
-                f"{table.body.source}: in a wide table, unit names one of several header rows, and none begins "
+                f"{table.body.source}: in a wide table, unit names one of several header rows, and "
+                "none begins "
                 f'{options.unit!r}. Leave unit unset, or set layout="long".'
             )
     else:
@@ -80,6 +85,18 @@ def name_units(table: Table, levels: list[Level]) -> Table:
         table.remarks.facts.append(f"values from {close!r}")
         return replace(table, columns=[column for column in columns if table.names[column] == close])
     return table
+
+
+def _split_fields(level: Level, columns: list[int]) -> list[Level] | None:
+    """Names such as AAPL.Close or Close_AAPL as two header rows."""
+    field = r"(?P<field>open|high|low|close|volume|adjusted|adj[._ ]?close)"
+    for pattern in (rf"(?P<unit>.+?)[._ ]{field}", rf"{field}[._ ](?P<unit>.+)"):
+        matches = [re.fullmatch(pattern, name, re.IGNORECASE) for name in level]
+        if all(matches[column] for column in columns):
+            levels = [[match[part] if match else "" for match in matches] for part in ("field", "unit")]
+            fields = {words.key(levels[0][column]) for column in columns}
+            return levels if len(fields) > 1 and fields & {"close", "adjclose", "adjusted"} else None
+    return None
 
 
 def _spread(level: Level, columns: list[int]) -> Level:
@@ -119,13 +136,16 @@ def _naming_row(table: Table, levels: list[Level], spread: list[Level]) -> int:
         upper, lower = ([level[column] for column in table.columns] for level in spread[-2:])
         if len(set(zip(upper, lower, strict=True))) == len(table.columns) and len(set(upper)) > 1:
             raise InputError(
-                f"{table.body.source} has several columns for each unit. Set value to the field to read: one of "
-                f"{listing(dict.fromkeys(upper))}, or if those are the units, of {listing(dict.fromkeys(lower))}."
+                f"{table.body.source} has several columns for each unit. Set value to the field to "
+                "read: one of "
+                f"{listing(dict.fromkeys(upper))}, or if those are the units, of "
+                f"{listing(dict.fromkeys(lower))}."
             )
         return int(np.argmax([sum(map(bool, level)) for level in levels]))
+    rows = [row for row in rows if not all(is_number(levels[row][c]) for c in table.columns)] or rows
     timed = [row for row in rows if any(words.key(cell) in words.DATE for cell in levels[row])]
     row = (timed or rows)[-1]
-    if len(rows) > 1:
+    if len(rows) > 1 and not (timed and row == rows[-1]):
         used, other = (levels[n][table.columns[0]] for n in (row, next(n for n in rows if n != row)))
         table.remarks.doubts.append(
             f"several header rows could name the units, and the one with {used!r} was used, not {other!r}. "

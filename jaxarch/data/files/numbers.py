@@ -177,11 +177,15 @@ def _find_decimal(
     only_points = (np.abs(point[open_]) < np.abs(comma[open_])).all()
     hundreds = ((point == comma) & (np.abs(point) >= 100) & (np.abs(point) < 1000)).any()
     continental = delimiter == ";" or (
-        delimiter is not None and hundreds and np.abs(point[open_]).min(initial=99) < 10
+        delimiter not in (None, ",") and hundreds and np.abs(point[open_]).min(initial=99) < 10
     )
+    only_commas = (np.abs(point[open_]) > np.abs(comma[open_])).all()
+    if open_.any() and only_commas and delimiter == ";" and not hundreds:
+        return ","  # Decimal commas are why the file has semicolons.
     if not open_.any() or (only_points and not continental):
         return "."
     raise InputError(
-        f"{source}: the mark in {where(open_)} could be a decimal mark or a thousands separator, and no other "
+        f"{source}: the mark in {where(open_)} could be a decimal mark or a thousands separator, and "
+        "no other "
         'cell tells which. Set decimal="." or decimal=",".'
     )

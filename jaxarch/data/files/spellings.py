@@ -17,6 +17,7 @@ _NAME = r"(?P<name>[^\W\d_]{3,})\.?"
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th|er|\.)?"
 _PART = r"(?P<part>\d\d?)"
 _GAP = r"(?: de |, ?|[-/._ ]?)"
+_PLAIN_NUMBER = re.compile(r"(?!\d\d\.\d{4}$)-?\d+(\.\d+)?")  # 01.2024 may be a month.
 _CLOCK = re.compile(
     r"(?<=\d)(?:t|,? )(\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?) ?(z|utc|gmt|[-+]\d\d(?::?\d\d)?)?$"
 )
@@ -49,7 +50,7 @@ _PATTERNS = [
 
 
 class Spelling(NamedTuple):
-    """The fields of a date. Under the kinds "either" and "dotted", `part` and `day` may be the other way round."""
+    """The fields of a date. Under the kinds "either" and "dotted", `part` and `day` may be swapped."""
 
     kind: str
     year: int
@@ -64,7 +65,7 @@ class Spelling(NamedTuple):
 @lru_cache(maxsize=2**14)
 def spelling(cell: str) -> Spelling | None:
     """What a cell says if it is written as a time. Bare numbers are not: only their column can tell."""
-    if len(cell) > 48 or not re.search(r"\d\d", cell):
+    if len(cell) > 48 or _PLAIN_NUMBER.fullmatch(cell) or not re.search(r"\d\d", cell):
         return None
     text = " ".join(unicodedata.normalize("NFKC", cell).lower().split())
     text = re.sub(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? | ?(\([per]\)|\*)$", "", text)
@@ -85,7 +86,7 @@ def spelling(cell: str) -> Spelling | None:
 
 @lru_cache(maxsize=2**10)
 def month_number(name: str) -> int | None:
-    """The month that a name or its abbreviation stands for, if it is the same in every language that has it."""
+    """The month that a name or its abbreviation stands for, if every language that has it agrees."""
     word = key(name)
     if len(word) < 3:
         return None

@@ -12,7 +12,7 @@ from jaxarch.data.files.text import FilePath
 from jaxarch.data.files.wording import Remarks, listing
 from jaxarch.errors import InputError
 
-_NOTE = re.compile(r"(?i)[#*©]\W*\w|//|(sources?|notes?|copyright|quelle|fuente)\b\W+\w|[^:]+:( |$)")
+_NOTE = re.compile(r"(?i)[#*©]|//|(sources?|notes?|copyright|quelle|fuente)\b\W+\w|[^:]+:( |$)")
 
 
 def read_table(
@@ -26,7 +26,8 @@ def read_table(
     tables = [grid for grid in grids if len(grid) > 1 and (grid.cells != "").sum(axis=1).max() > 1] or grids
     if len(tables) > 1:
         raise InputError(
-            f"{path} has a table on several sheets ({listing(grid.sheet for grid in tables)}). Set sheet to one."
+            f"{path} has a table on several sheets ({listing(grid.sheet for grid in tables)}). Set "
+            "sheet to one."
         )
     grid = tables[0]
     if len(grid) > 2 and SUMMARY_LABEL.fullmatch(label := grid.cells[-1, 0]) and label not in grid.cells[:-1]:
@@ -46,16 +47,17 @@ def _without_margins(grid: Grid) -> Grid:
 
     def is_margin(row: int, apart: bool, above: bool) -> bool:
         cells = [cell for cell in grid.cells[row] if cell]
-        if _NOTE.match(cells[0]) and (len(cells) < usual or cells[0].startswith("#") or apart):
+        comment = re.match(r"#+( |$)", cells[0]) and (cells[0] != "#" or grid.delimiter == " ")
+        if comment or (_NOTE.match(cells[0]) and (len(cells) < usual or apart or cells[0].endswith(":"))):
             return True
         if grid.delimiter == " " and len(cells) != usual and not any(map(is_number, cells)):
             return apart or abs(len(cells) - usual) > 1
         if len(cells) > 1:
             return apart and len(cells) < usual - 1 and not any(map(is_number, cells))
-        # A lone name may be a unit without neighbours, so it is kept unless it stands apart or reads as prose.
-        return usual > 1 and (
-            apart or len(cells[0].split()) > 3 or (above and (usual > 2 or " " in cells[0]))
-        )
+        # A lone name may be a unit without neighbours, so it is kept unless it is placed or worded as prose.
+        length = len(cells[0].split())
+        title = above and (apart or usual > 2 or (length > 1 and grid.widths[row] == 1))
+        return usual > 1 and (title or length > 3 or (apart and length > 1))
 
     gaps = [row for row in range(1, len(grid)) if grid.follows_blank(row)]
     spaced = len(gaps) > len(grid) / 2

@@ -114,7 +114,7 @@ def _decode_code_page(data: bytes, where: str) -> str:
 
     # Digits say nothing of the language, so the detector sees only the cells that are not ASCII.
     cells = dict.fromkeys(cell for cell in re.split(rb'[,;\t"\r\n]', data) if not cell.isascii())
-    sample, first = b" ".join(cells), next(iter(cells))
+    sample, first = b" ".join(cells), bytes(next(iter(cells)))
     if _is_western(sample):
         page = "cp1252"
     else:

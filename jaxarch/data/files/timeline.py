@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 import pandas as pd
@@ -67,9 +68,10 @@ def find_times(grid: Grid, options: Options) -> TimeColumns | TimeRow:
     if found is None:
         row = search.sample[0]
         raise NoPanelError(
-            f"{grid.at(row)}: found no dates or period numbers in {grid.text(row)[:80]!r} and the rows like it. "
-            "Set time to their column, date_format to their spelling, or time to false if the rows are "
-            "simply in time order."
+            f"{grid.at(row)}: found no dates or period numbers in {grid.text(row)[:80]!r} and the "
+            "rows like it. "
+            "Set time to their column, or date_format to their spelling. If they run along the header, set "
+            'layout="transposed"; if the rows are simply in time order, set time to false.'
         )
     return found
 
@@ -85,13 +87,16 @@ class _Search:
         self.any_layout = options.layout is None
 
     def share(self, column: int, test: Callable[[str], object]) -> float:
-        return float(np.mean([bool(test(cell)) for cell in self.grid.cells[self.sample, column]] or [0]))
+        return sum(bool(test(cell)) for cell in self.grid.cells[self.sample, column]) / max(
+            len(self.sample), 1
+        )
 
     def heading(self, column: int) -> str:
         """The nearest text above a column's first figure."""
         cells = self.head[:, column]
+        rows = [row for row in self.sample if row < len(cells)]
         start = next(
-            (row for row in self.sample if row < len(cells) and re.search(r"\d", cells[row])), len(cells)
+            (row for row in rows if re.search(r"\d", cells[row]) or _part_number(cells[row])), len(cells)
         )
         return next((cell for cell in cells[:start][::-1] if re.fullmatch(r"\D*[^\W\d]\D*", cell)), "")
 
@@ -134,8 +139,10 @@ class _Search:
         for other in others:
             if (each(self.is_date, cells[:, other]) & (cells[:, other] != cells[:, first])).any():
                 raise InputError(
-                    f"{self.grid.source} has different dates in columns {first + 1} and {other + 1}. Set time to "
-                    "the one that dates the values. If each series has its own, put them on one column of dates."
+                    f"{self.grid.source} has different dates in columns {first + 1} and {other + 1}. "
+                    "Set time to "
+                    "the one that dates the values. If each series has its own, put them on one "
+                    "column of dates."
                 )
         return first
 
@@ -169,12 +176,15 @@ class _Search:
         within = named((*words.MONTH, *words.QUARTER, "period"), _part_number) if year else []
         if within:
             return self.combine(year + within + named(words.DAY, is_whole))
+        if year and (week := named(["week"], is_whole)):
+            return self.combine(year + week)
         single = named(words.TIME, is_numeric_time)
         return self.combine(single) if single else None
 
     def by_numbers(self) -> TimeColumns | TimeRow | None:
         first = int(np.argmax((self.grid.cells[self.sample] != "").any(axis=0)))
-        cells = [cell for cell in self.head[:, first] if is_whole(cell)]
+        runs = [list(run) for whole, run in groupby(self.head[:, first], is_whole) if whole]
+        cells = max(runs, key=len, default=[])
         counts = self.share(first, is_whole) >= 0.5 and words.key(self.heading(first)) not in words.UNIT
         counts = counts and (_is_run(cells) or all(map(COMPACT_DATE.fullmatch, cells)))
         row = self.numbered_row() if self.any_layout else None
@@ -238,7 +248,8 @@ class _Search:
         if not timed.any():
             row = self.sample[-1] if self.sample else len(texts) - 1
             raise NoPanelError(
-                f"{self.grid.at(row)}: {texts[row]!r} is not a date. Check time, or set date_format to its spelling."
+                f"{self.grid.at(row)}: {texts[row]!r} is not a date. Check time, or set date_format "
+                "to its spelling."
             )
         return TimeColumns(tuple(columns), texts, timed)
 
@@ -248,6 +259,10 @@ class _Search:
         if not each(is_year, cells[:, 0]).any():
             return np.array([" ".join(row).strip() for row in cells], dtype=object)
         heading = words.key(self.heading(columns[1]))
+        if heading == "week":
+            return np.array(
+                ["-W".join(row[:2]) if is_year(row[0]) else row[0] for row in cells], dtype=object
+            )
         parts = {cell: _part_number(cell) for cell in set(cells[:, 1])}
         numbers = {cell: part for cell, part in parts.items() if part}
         monthly = heading in words.MONTH or any(

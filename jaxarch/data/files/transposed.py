@@ -66,7 +66,8 @@ def _blocks(grid: Grid, times: TimeRow, options: Options) -> list[Block]:
 
 def _unit_rows(grid: Grid, block: Block, dated: list[int], remarks: Remarks) -> list[int]:
     """The rows of a block without totals, notes and a row of measures below the header."""
-    rows, skipped, footer = [], [], False
+    rows: list[int] = []
+    skipped, footer = [], False
     valued = [row for row in block.rows if any(map(is_number, grid.cells[row, dated]))]
     for row in block.rows if valued else []:
         labels = [cell for cell in np.delete(grid.cells[row], dated) if cell]
@@ -94,7 +95,8 @@ def _check_other_columns(table: Table, dated: list[int], where: str) -> None:
         if dated[0] < column < dated[-1] or re.match(r"\d", name) or (not name and column > dated[0]):
             if not SUMMARY_LABEL.search(name):
                 raise InputError(
-                    f"{where}: column {column + 1} has values, but its heading {name!r} is not a time like the "
+                    f"{where}: column {column + 1} has values, but its heading {name!r} is not a time "
+                    "like the "
                     "others. Correct or remove it."
                 )
         elif column < dated[0] or all(map(is_whole, cells)):
@@ -110,18 +112,18 @@ def _unit_column(table: Table) -> int:
     if not table.columns:
         raise InputError(f"{table.body.source} has times in columns, but no column of unit names. Add one.")
 
-    def preference(column: int) -> tuple[int, bool, int]:
-        cells = table.cells(column)
-        return -len(set(cells)), all(map(is_whole, cells)), words.rank(table.names[column], words.UNIT)
+    def preference(column: int) -> tuple[int, bool]:
+        return words.rank(table.names[column], words.UNIT_NAME), all(map(is_whole, table.cells(column)))
 
     if table.options.unit is not None:
         unit = table.find("unit", table.options.unit)
     else:
-        unit = min(table.columns, key=preference)
-        texts = [column for column in table.columns if not preference(column)[1]]
-        if preference(unit)[1] and texts:
+        ranked = sorted(table.columns, key=preference)
+        unit = max(ranked, key=lambda column: len(set(table.cells(column))))
+        passed = [column for column in ranked[: ranked.index(unit)] if len(set(table.cells(column))) > 1]
+        if passed:
             table.remarks.doubts.append(
-                f"the labels in {listing(map(table.name, texts))} repeat, so units are named by "
+                f"the labels in {listing(map(table.name, passed))} repeat, so units are named by "
                 f"{table.name(unit)!r}. Set unit to choose the column."
             )
     if (blank := table.cells(unit) == "").any():

@@ -11,7 +11,7 @@ def _words(text: str) -> tuple[str, ...]:
 
 # In order of preference, spelled as `key` gives them.
 DATE = _words(
-    "date dates datetime timestamp observationdate tradedate datadate datum fecha data дата 日期 日付"
+    "date dates datetime timestamp observationdate tradedate datadate sasdate datum fecha data дата 日期 日付"
 )
 YEAR = _words("year yr fyear jahr ano anno annee jaar год 年")
 QUARTER = _words("quarter qtr quartal trimestre kwartaal q")
@@ -23,6 +23,7 @@ UNIT = _words(
     "unit ticker symbol tic regionname region state country countryname county metro city geo geoname "
     "placename name asset stock firm company entity series permno gvkey isin fips geoid code id"
 )
+UNIT_NAME = UNIT[: UNIT.index("permno")]
 ROW_NUMBER = ("", "unnamed0", "index", "level0", "id", "no", "nr", "n", "row", "obs", "x")
 
 _ADJUSTED_CLOSE = ("adjclose", "adjustedclose", "adjusted", "closeadj")

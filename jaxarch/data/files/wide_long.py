@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,12 +16,23 @@ from jaxarch.data.files.grid import Grid
 from jaxarch.data.files.header import Level, header_levels, name_units, row_labelled
 from jaxarch.data.files.numbers import is_missing, is_number
 from jaxarch.data.files.options import Options
+from jaxarch.data.files.spellings import month_number
 from jaxarch.data.files.timeline import TimeColumns
 from jaxarch.data.files.wording import Remarks, listing
 from jaxarch.errors import InputError
 
 
-def read_stacked(grid: Grid, times: TimeColumns, options: Options, remarks: Remarks) -> pd.DataFrame:
+class _Candidate(NamedTuple):
+    """A column that might name the units."""
+
+    pairs: int
+    """How many different pairs of time and label it makes: the more, the better it tells rows apart."""
+
+    numeric: bool
+    labels: int
+
+
+def read_wide_or_long(grid: Grid, times: TimeColumns, options: Options, remarks: Remarks) -> pd.DataFrame:
     block = choose_block(find_blocks(grid, times), options.table, grid.source, remarks)
     account_for_strays(grid, times, block, remarks)
     rows = np.array(block.rows)
@@ -72,36 +84,44 @@ def _unit_column(table: Table, index: pd.Index, levels: list[Level]) -> int | No
     moments, distinct = pd.factorize(index)
     repeats = len(distinct) <= 0.8 * len(index)
     values = {str(name).casefold() for name in options.value}
-    found: dict[int, np.ndarray] = {}
+    found: dict[int, _Candidate] = {}
     for column in table.columns:
         named = words.key(table.names[column]) in words.UNIT
         if table.names[column].casefold() in values or not (repeats or named or options.layout):
             continue
+        if all(
+            is_number(cell) and not is_whole(cell) for cell in table.cells(column)[:: len(index) // 3 + 1]
+        ):
+            continue
         codes, labels = pd.factorize(table.cells(column))
-        numeric = all(is_number(label) or is_missing(label) for label in labels)
+        some = labels[:: len(labels) // 2000 + 1]
+        numeric = any(map(is_number, some)) and all(is_number(label) or is_missing(label) for label in some)
         if numeric and not (all(map(is_whole, labels)) and len(labels) <= len(index) / 2):
             continue
-        if not repeats and (numeric or not table.is_text(column)) and not options.layout:
+        sole_code = numeric and len(labels) == 1
+        if not (repeats or options.layout or sole_code or table.is_text(column)):
             continue
         pairs = len(np.unique(moments * len(labels) + codes))
-        if pairs > len(distinct) or not repeats:
-            dense = not numeric or named or len(labels) * len(distinct) <= 2 * len(index)
-            if dense:
-                found[column] = np.array([pairs, numeric, len(labels)])
+        dense = not numeric or named or len(labels) * len(distinct) <= 2 * len(index)
+        if dense and (pairs > len(distinct) or not repeats):
+            found[column] = _Candidate(pairs, numeric, len(labels))
     if not found:
         if options.layout == "long":
             raise InputError(
                 f"{table.body.source}: no column looks like unit names. Set unit to the one that is."
             )
         return None
-    most = max(score[0] for score in found.values())
-    best = [column for column, score in found.items() if score[0] == most]
-    best.sort(key=lambda column: (words.rank(table.names[column], words.UNIT), found[column][1]))
+    most = max(score.pairs for score in found.values())
+    best = [column for column, score in found.items() if score.pairs == most]
+    best.sort(key=lambda column: (words.rank(table.names[column], words.UNIT), found[column].numeric))
     for other in best[1:]:
-        aliases = len(set(zip(table.cells(best[0]), table.cells(other), strict=True))) == found[best[0]][2]
+        aliases = (
+            len(set(zip(table.cells(best[0]), table.cells(other), strict=True))) == found[best[0]].labels
+        )
         if not aliases and words.key(table.names[best[0]]) not in words.UNIT:
             raise InputError(
-                f"{table.body.source}: any of {listing(map(table.name, best))} could name the units. Set unit to one."
+                f"{table.body.source}: any of {listing(map(table.name, best))} could name the units. "
+                "Set unit to one."
             )
     return best[0]
 
@@ -113,6 +133,13 @@ def _wide(table: Table, index: pd.Index, levels: list[Level]) -> pd.DataFrame:
     table = replace(table, columns=[column for column in table.columns if column not in texts])
     if not table.columns:
         raise InputError(f"{source} has times but no column of numbers. Check the file, or set delimiter.")
+    unread = [column for column in texts if words.key(table.names[column]) in words.TIME]
+    if unread and index.dtype.kind == "i" and table.options.time is None:
+        raise InputError(
+            f"{table.body.at(0)}: {table.cells(unread[0])[0]!r} in column {table.name(unread[0])!r} "
+            "is not a date. "
+            "Set date_format to its spelling, or time to the column of period numbers."
+        )
     if texts and not table.options.value:
         table.remarks.doubts.append(f"columns of text were left out: {listing(map(table.name, texts))}.")
     table = name_units(table, levels)
@@ -122,7 +149,8 @@ def _wide(table: Table, index: pd.Index, levels: list[Level]) -> pd.DataFrame:
         table.remarks.facts.append("no header, so units are numbered from 1")
     if "" in names:
         raise InputError(
-            f"{source}: column {table.columns[names.index('')] + 1} has values but no name. Name it, or check "
+            f"{source}: column {table.columns[names.index('')] + 1} has values but no name. Name it, "
+            "or check "
             "for unquoted separators in the cells, or list the columns to read in value."
         )
     if (twice := pd.Index(names).duplicated()).any():
@@ -130,14 +158,33 @@ def _wide(table: Table, index: pd.Index, levels: list[Level]) -> pd.DataFrame:
     values = table.numbers(table.columns)
     remedy = 'Remove one; or, if rows are for different units, set layout="long" and unit to their column.'
     keep = table.without_repeats(index, values, "the time", remedy)
-    return pd.DataFrame(values[keep], index=index[keep], columns=names)
+    return _unfold_years(pd.DataFrame(values[keep], index=index[keep], columns=names), table.remarks)
+
+
+def _unfold_years(panel: pd.DataFrame, remarks: Remarks) -> pd.DataFrame:
+    """A row for each year and a column for each month or quarter is one series, not a panel."""
+    if not isinstance(panel.index, pd.PeriodIndex) or panel.index.freqstr[0] != "Y":
+        return panel
+    quarters = [name.upper().replace("TR", "") for name in panel.columns[:4]] == ["Q1", "Q2", "Q3", "Q4"]
+    if not quarters and [month_number(name) for name in panel.columns[:12]] != list(range(1, 13)):
+        return panel
+    count, frequency = (4, "Q") if quarters else (12, "M")
+    remarks.facts[0] = "one series, with a row for each year"
+    if len(panel.columns) > count:
+        remarks.doubts.append(
+            f"columns that are no part of a year were left out: {listing(panel.columns[count:])}."
+        )
+    ordinals = panel.index.asfreq(frequency, how="start").asi8[:, None] + np.arange(count)
+    index = pd.PeriodIndex.from_ordinals(ordinals.ravel(), freq=frequency)
+    return pd.DataFrame({"value": panel.to_numpy()[:, :count].ravel()}, index=index)
 
 
 def _long(table: Table, index: pd.Index, unit: int) -> pd.DataFrame:
     units = table.cells(unit)
     if (units == "").any():
         raise InputError(
-            f"{table.body.at(int((units == '').argmax()))}: {table.name(unit)!r} is empty, so the row has no unit. "
+            f"{table.body.at(int((units == '').argmax()))}: {table.name(unit)!r} is empty, so the row "
+            "has no unit. "
             "Fill it in or remove the row."
         )
     value = _value_column(table, unit)
@@ -186,7 +233,8 @@ def _value_column(table: Table, unit: int) -> int:
         )
     if len(columns) > 1:
         raise InputError(
-            f"{source} has several columns of values: {listing(map(table.name, columns), 20)}. Set value to one."
+            f"{source} has several columns of values: {listing(map(table.name, columns), 20)}. Set "
+            "value to one."
         )
     return columns[0]
 
@@ -195,11 +243,12 @@ def _check_spellings(names: list[str], rows: np.ndarray, columns: np.ndarray, so
     """Two spellings that never share a time are one unit, split in two by a typing slip."""
     seen: dict[str, int] = {}
     for column, name in enumerate(names):
-        plain = re.sub(r"<[^>]*>|\]\([^)]*\)", "", unicodedata.normalize("NFKC", name))
+        plain = re.sub(r"(?s)<[^>]*>|&\w+;|\]\([^)]*\)|[\t\n].*", "", unicodedata.normalize("NFKC", name))
         other = seen.setdefault(words.key(plain) or name, column)
         if other != column and not np.intersect1d(rows[columns == column], rows[columns == other]).size:
             raise InputError(
-                f"{source}: the units {names[other]!r} and {name!r} look like one unit spelled two ways, since they "
+                f"{source}: the units {names[other]!r} and {name!r} look like one unit spelled two "
+                "ways, since they "
                 "never share a time. Spell them alike, or rename one."
             )
 
