@@ -1,0 +1,102 @@
+"""Write tables as CSV, Markdown and LaTeX. Users' labels stay text: never a formula, markup or a command."""
+
+import re
+from collections.abc import Callable, Collection
+from os import PathLike
+from typing import Any
+
+import pandas as pd
+
+# Spreadsheets skip leading blanks before they look for a formula.
+_FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+# An underscore inside a word is plain text in Markdown.
+_MARKUP = re.compile(r"[\\`*\[\]<>|~&$]|(?<![^\W_])_|_(?![^\W_])")
+_GREEK = {"α": "alpha", "β": "beta", "γ": "gamma", "δ": "delta", "λ": "lambda", "ρ": "rho", "τ": "tau"}
+_LATEX = str.maketrans(
+    {character: "\\" + character for character in "&%$#_{}"}
+    | {letter: f"$\\{name}$" for letter, name in _GREEK.items()}
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        # At the start of a row, these would be read as arguments of the line break before it.
+        "[": "{[}",
+        "]": "{]}",
+        "*": "{*}",
+        "′": "$'$",
+    }
+)
+
+
+def write_csv(frame: pd.DataFrame | pd.Series, path: str | PathLike[str], *, index: bool = True) -> None:
+    """Write UTF-8 CSV. Text that a spreadsheet would run as a formula gains a leading apostrophe."""
+    table = pd.DataFrame(frame).copy(deep=False)
+    for position, dtype in enumerate(table.dtypes):
+        if dtype.kind == "O":
+            table.isetitem(position, [_defused(value) for value in table.iloc[:, position]])
+    table.index, table.columns = _defused_labels(table.index), _defused_labels(table.columns)
+    table.to_csv(path, index=index, encoding="utf-8")
+
+
+def to_markdown(frame: pd.DataFrame, *, digits: int = 3, bold: Collection[int] = ()) -> str:
+    """A pipe table. `bold` holds the positions of the rows to stress."""
+    header, *body = _cells(frame, digits, lambda text: _MARKUP.sub(r"\\\g<0>", text), "**{}**", bold)
+    rule = ["---"] * frame.index.nlevels + ["---:"] * frame.shape[1]
+    return "".join(f"| {' | '.join(row)} |\n" for row in (header, rule, *body))
+
+
+def to_latex(frame: pd.DataFrame, *, digits: int = 3, bold: Collection[int] = ()) -> str:
+    """A `tabular` for the booktabs package. `bold` holds the positions of the rows to stress."""
+    cells = _cells(frame, digits, _latex, r"\textbf{{{}}}", bold)
+    header, *body = (" & ".join(row) + r" \\" for row in cells)
+    opening = rf"\begin{{tabular}}{{{'l' * frame.index.nlevels}{'r' * frame.shape[1]}}}"
+    return "\n".join([opening, r"\toprule", header, r"\midrule", *body, r"\bottomrule", r"\end{tabular}", ""])
+
+
+def _latex(text: str) -> str:
+    return re.sub(r"(?<![^\s(])-(?=\d)", "$-$", text.translate(_LATEX))
+
+
+def _defused(value: Any) -> Any:
+    if isinstance(value, str) and _FORMULA.match(value) and not _NUMBER.fullmatch(value):
+        return "'" + value
+    return value
+
+
+def _defused_labels(labels: pd.Index) -> pd.Index:
+    levels = [labels.get_level_values(level) for level in range(labels.nlevels)]
+    levels = [
+        pd.Index(list(map(_defused, level)), dtype=object, tupleize_cols=False)
+        if level.dtype.kind == "O"
+        else level
+        for level in levels
+    ]
+    joined = pd.MultiIndex.from_arrays(levels) if len(levels) > 1 else levels[0].copy()
+    joined.names = [_defused(name) for name in labels.names]
+    return joined
+
+
+def _cells(
+    frame: pd.DataFrame, digits: int, escape: Callable[[str], str], stress: str, bold: Collection[int]
+) -> list[list[str]]:
+    """The header and then each row, as escaped text."""
+
+    def text(value: Any) -> str:
+        if isinstance(value, tuple):
+            return " ".join(filter(None, map(text, value)))
+        if pd.isna(value):
+            return ""
+        return escape(" ".join(str(value).split()))
+
+    def entry(value: Any) -> str:
+        return text(f"{value:.{digits}f}" if pd.api.types.is_float(value) and pd.notna(value) else value)
+
+    rows = [[text(label) for label in (*frame.index.names, *frame.columns)]]
+    for position, (label, *values) in enumerate(frame.itertuples(name=None)):
+        row = [*map(text, label if frame.index.nlevels > 1 else [label]), *map(entry, values)]
+        rows.append([stress.format(cell) if cell and position in bold else cell for cell in row])
+    return rows
