@@ -359,6 +359,17 @@ def test_units_named_by_zip_code(read):
         assert len(read(text + "7,77494,Fulshear,5,6\n").columns) == 3
 
 
+def test_compact_dates_in_any_column(read):
+    assert_panel(read(PANEL.assign(when=PANEL.index.strftime("%Y%m%d")).to_csv(index=False)))
+
+
+def test_column_that_may_use_the_other_comma_is_pointed_out(read):
+    text = "date;A;B\n" + "".join(f"2024-01-1{n};37{n},375;1,5\n" for n in range(5))
+    with pytest.warns(FileWarning, match="column 'A' could separate thousands"):
+        read(text)
+    assert read(text, decimal=",").iloc[0, 0] == 370.375
+
+
 def test_year_and_week(read):
     panel = read("year,week,A\n2020,53,1.5\n2021,1,2.5\n")
     assert panel.index.equals(pd.period_range("2021-01-03", periods=2, freq="W"))

@@ -97,8 +97,8 @@ def parse_numbers(
             f"{source}: {where(bad)} is not a finite number. Correct the cell, "
             "or if it marks a missing value, empty it or list it in missing."
         )
-    decimal = decimal or cells.attrs.get("decimal")
-    decimal = decimal or _find_decimal(point, comma, cells.attrs.get("delimiter"), where, source)
+    given = decimal or cells.attrs.get("decimal")
+    decimal = given or _find_decimal(point, comma, cells.attrs.get("delimiter"), where, source)
     values = point if decimal == "." else comma
     if (bad := np.isnan(values) & ~blank).any():
         raise InputError(
@@ -114,6 +114,14 @@ def parse_numbers(
 
     if decimal == ",":
         remarks.facts.append("decimal commas")
+        # A column pasted in from an English sheet would differ from the others only by its three digits.
+        grouped = (np.abs(point) > np.abs(comma))[codes].reshape(cells.shape)
+        suspect = (grouped | np.isnan(table)).all(axis=0) & (grouped.sum(axis=0) >= 5)
+        if not given and suspect.any() and not suspect.all():
+            remarks.doubts.append(
+                f"every comma in column {str(cells.columns[suspect.argmax()])!r} could separate thousands, but "
+                'was read as a decimal comma, as in other columns. Set decimal="," to confirm that.'
+            )
     if (percent := units == "%").any():
         bare = ~percent & (np.nan_to_num(values) != 0)
         mixed = percent[codes].reshape(cells.shape).any(axis=0) & bare[codes].reshape(cells.shape)

@@ -113,8 +113,8 @@ def _decode_code_page(data: bytes, where: str) -> str:
     from charset_normalizer import from_bytes
 
     # Digits say nothing of the language, so the detector sees only the cells that are not ASCII.
-    cells = dict.fromkeys(cell for cell in re.split(rb'[,;\t"\r\n]', data) if not cell.isascii())
-    sample, first = b" ".join(cells), bytes(next(iter(cells)))
+    cells = [cell for cell in re.split(rb'[,;\t"\r\n]', data) if not cell.isascii()]
+    sample, first = b" ".join(dict.fromkeys(cells)), cells[0]
     if _is_western(sample):
         page = "cp1252"
     else:

@@ -198,7 +198,8 @@ class _Search:
                 if parts in ({1, 2, 3, 4}, set(range(1, 13))) and not self.heading(column + 1):
                     return self.combine([column, column + 1])
         if not counts:
-            return None
+            compact = [c for c in range(self.head.shape[1]) if self.share(c, COMPACT_DATE.fullmatch) >= 0.9]
+            return self.combine(compact) if len(compact) == 1 else None
         # A column of row numbers may stand before the real times.
         if (
             self.head.shape[1] > 2
