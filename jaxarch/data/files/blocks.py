@@ -81,7 +81,7 @@ def _header_above(grid: Grid, times: TimeColumns, start: int, limit: int) -> lis
             below_header = row > limit and (grid.cells[row - 1] != "").sum() > 1
             if re.search(r"\d", label) or (below_header and not all(map(is_whole, numbers))):
                 break
-        lone = (cells != "").sum() == 1 and cells[0] != "" and len(cells) > 1
+        lone = (cells != "").sum() == 1 and bool(cells[0] or label) and len(cells) > 1
         if lone and not named:
             if header:
                 break

@@ -119,8 +119,8 @@ def parse_numbers(
         suspect = (grouped | np.isnan(table)).all(axis=0) & (grouped.sum(axis=0) >= 5)
         if not given and suspect.any() and not suspect.all():
             remarks.doubts.append(
-                f"every comma in column {str(cells.columns[suspect.argmax()])!r} could separate thousands, but "
-                'was read as a decimal comma, as in other columns. Set decimal="," to confirm that.'
+                f"every comma in column {str(cells.columns[suspect.argmax()])!r} could separate thousands, "
+                'but was read as a decimal comma, as in other columns. Set decimal="," to confirm that.'
             )
     if (percent := units == "%").any():
         bare = ~percent & (np.nan_to_num(values) != 0)
