@@ -1,0 +1,3 @@
+from jaxarch.cli import main
+
+main()

@@ -1,0 +1,46 @@
+"""The `jaxarch` command. Each subcommand is a module of `jaxarch.commands`."""
+
+from typing import Annotated
+
+import typer
+
+from jaxarch._version import __version__
+from jaxarch.commands.fit import fit
+from jaxarch.commands.shared import compilation, console
+from jaxarch.commands.simulate import simulate
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="markdown",
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+COMMANDS = [
+    fit,
+    simulate,
+]
+for command in COMMANDS:
+    app.command()(console.with_plain_messages(command))
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        console.say(f"jaxarch {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _before_any_command(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Bayesian spatiotemporal and network log-ARCH models with common factors."""
+    compilation.keep_cache()
+
+
+def main() -> None:
+    console.tolerate_any_encoding()
+    app(prog_name="jaxarch")

@@ -1,0 +1,140 @@
+"""Read everything that a config names."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import jaxarch
+from jaxarch.commands.shared import console
+from jaxarch.commands.shared.covariates import own_columns, read_covariates
+from jaxarch.commands.shared.networks import read_networks
+from jaxarch.config.schema import Config
+from jaxarch.config.sources import Data, Map, Reading, Weights
+from jaxarch.data.datasets import Dataset
+from jaxarch.data.labels import locate
+from jaxarch.data.notes import count, listing, show
+from jaxarch.data.weights.maps import read_map
+from jaxarch.errors import InputError
+
+_LOADER_OPTIONS = {"income": (), "housing": ("start", "end"), "stocks": ("start", "end", "resample")}
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """The arguments of `jaxarch.fit`. Whatever is learned from the returns can be redone on fewer rows."""
+
+    raw_returns: pd.DataFrame
+    """Not demeaned."""
+
+    demean: bool
+
+    weights_for: Callable[[pd.DataFrame], Any]
+    """The weights, given the returns that they may be built from."""
+
+    weights_use_returns: bool
+
+    exog: dict[str, pd.Series | pd.DataFrame] | None
+    """By name, with rows that are matched to the returns' by date."""
+
+    model_options: dict[str, Any]
+    """The keyword arguments of `jaxarch.Model`."""
+
+    geometry: Any
+
+    @cached_property
+    def returns(self) -> pd.DataFrame:
+        return jaxarch.prepare(self.raw_returns, demean=True) if self.demean else self.raw_returns
+
+    @cached_property
+    def weights(self) -> Any:
+        return self.weights_for(self.raw_returns)
+
+
+def read_inputs(config: Config) -> Inputs:
+    data = config.data
+    with console.about("data"):
+        dataset = _load_dataset(data) if data.dataset else None
+        source = dataset.returns if dataset else _read_file(data)
+    covariate_columns = [] if dataset else own_columns(config, source.columns)
+    with console.about("data"):
+        options = data.options(("prices", "resample", "start", "end", "units", "drop"))
+        returns = jaxarch.prepare(source.drop(columns=covariate_columns), **options)
+    console.say(_describe(returns, data))
+
+    exog = read_covariates(config, returns, dataset)
+    tables = config.weights or ([Weights(kind="correlation")] if data.dataset == "stocks" else [])
+    chosen = data.units is not None or data.drop is not None
+    if dataset and not tables:
+        borders = jaxarch.weights.subset(dataset.weights, returns.columns)
+        console.say("Weights: the states' borders.")
+    return Inputs(
+        raw_returns=returns,
+        demean=data.demean,
+        weights_for=read_networks(tables, returns.columns, chosen) if tables else lambda _: borders,
+        weights_use_returns=any(table.kind == "correlation" for table in tables),
+        exog=exog or None,
+        model_options=_model_options(config, returns.columns),
+        geometry=_geometry(config, dataset),
+    )
+
+
+def _read_file(data: Data) -> pd.DataFrame:
+    frame = jaxarch.read_panel(data.file, **data.options(Reading.model_fields))
+    console.say(frame.attrs["description"])
+    return frame
+
+
+def _load_dataset(data: Data) -> Dataset:
+    name = str(data.dataset)
+    dataset = getattr(jaxarch.datasets, name)(**data.options(_LOADER_OPTIONS[name]))
+    console.say(f"Read the {name} data set. {dataset.source}")
+    return dataset
+
+
+def _describe(returns: pd.DataFrame, data: Data) -> str:
+    steps = [f"resampled {data.resample}"] * bool(data.resample)
+    steps += ["log differences of prices"] * data.prices + ["demeaned"] * data.demean
+    gaps = int(returns.isna().to_numpy().sum())
+    return (
+        f"Returns: {count(len(returns), 'row')} ({show(returns.index[0])} to {show(returns.index[-1])}) x "
+        f"{count(returns.shape[1], 'unit')}, {f'{gaps:,}' if gaps else 'none'} missing; "
+        f"{', '.join(steps) or 'as stored'}."
+    )
+
+
+def _model_options(config: Config, units: pd.Index) -> dict[str, Any]:
+    options = config.model.options()
+    options |= {key: None for key in ("shrinkage", "normalize") if options[key] == "none"}
+    options |= {"windows": tuple(config.model.windows), "prior": jaxarch.Prior(**config.prior.options())}
+    if config.clusters:
+        settings, name = config.clusters.options(), Path(config.clusters.file).name
+        with console.about("clusters"):
+            groups = jaxarch.weights.read_groups(settings.pop("file"), **settings)
+            found = locate(units, groups.index)
+            if (found < 0).any():
+                raise InputError(
+                    f"{name} gives no cluster for {listing(units[found < 0])}. Add a row for each."
+                )
+        options["clusters"] = groups.iloc[found].set_axis(units)
+        console.say(f"Clusters from {name}: {listing(options['clusters'].unique())}.")
+    return options
+
+
+def _geometry(config: Config, dataset: Dataset | None) -> Any:
+    if config.map:
+        with console.about("map"):
+            return read_shapes(config.map)
+    for table in config.weights or ():
+        suffix = Path(table.file or "").suffix.lower()
+        is_map = suffix in (".shp", ".gpkg", ".geojson", ".json") or (suffix == ".zip" and table.label)
+        if (table.kind == "map" or (table.kind is None and is_map)) and table.labels is None:
+            return read_shapes(Map(**table.options(Map.model_fields)))
+    return dataset.geometry if dataset else None
+
+
+def read_shapes(shapes: Map) -> Any:
+    return read_map(Path(shapes.file), label=shapes.label, layer=shapes.layer, encoding=shapes.encoding)

@@ -1,0 +1,101 @@
+"""Weights, as the `[weights]` tables of a config describe them."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from jaxarch.commands.shared import console
+from jaxarch.config.sources import Weights
+from jaxarch.data import weights
+from jaxarch.data.adjacency import as_adjacency
+from jaxarch.data.labels import locate
+from jaxarch.data.notes import count, listing
+from jaxarch.data.prepare import prepare
+from jaxarch.errors import InputError
+
+Builder = Callable[[pd.DataFrame], Any]
+
+
+def read_networks(tables: Sequence[Weights], units: pd.Index, units_chosen: bool) -> Builder:
+    """A function from returns to weights. Files are read now, once; correlations when it is called.
+
+    With `units_chosen`, the data were cut to some units, and so the weights may be.
+    """
+    builders = {}
+    for number, table in enumerate(tables, start=1):
+        section = f"weights.{number}" if len(tables) > 1 else "weights"
+        title = "Weights" if table.since is None else f"Weights since {table.since}"
+        if table.kind == "correlation":
+            builders[table.since] = _from_returns(table, section)
+            links = f"each unit's {table.k} most correlated" if table.k else "inverse correlation distance"
+            console.say(f"{title}: {links}.")
+            continue
+        with console.about(section):
+            network = _read(table, units, units_chosen if table.subset is None else table.subset)
+            matrix, _ = as_adjacency(network)
+        origin = Path(table.file).name if table.file else f"{table.rows} x {table.cols} lattice"
+        links = count(matrix.count_nonzero(), "link")
+        console.say(f"{title}: {origin}, {links} among {count(matrix.shape[0], 'unit')}.")
+        builders[table.since] = _fixed(network)
+    if None in builders:
+        return builders[None]
+    return lambda returns: {since: build(returns) for since, build in builders.items()}
+
+
+def _fixed(network: Any) -> Builder:
+    return lambda _: network
+
+
+def _from_returns(table: Weights, section: str) -> Builder:
+    def build(returns: pd.DataFrame) -> Any:
+        with console.about(section):
+            window = prepare(returns, start=table.start, end=table.end)
+            return weights.from_returns(window, **table.options(("k", "min_overlap")))
+
+    return build
+
+
+def _read(table: Weights, units: pd.Index, may_subset: bool) -> Any:
+    options = table.options(Weights.model_fields.keys() - {"kind", "file", "since", "subset"})
+    file = str(table.file)
+    if table.kind == "coordinates":
+        linking = {key: options.pop(key) for key in ("k", "radius", "power") if key in options}
+        points = weights.read_coordinates(file, **options)
+        # Before linking, so that each unit still has k neighbours.
+        if _must_subset(points.index, units, may_subset):
+            points = points.iloc[locate(units, points.index)]
+        return weights.from_coordinates(points, **linking)
+    if table.kind == "groups":
+        network = weights.from_groups(weights.read_groups(file, **options))
+    elif table.kind == "lattice":
+        if table.labels is None and (cells := options["rows"] * options["cols"]) != len(units):
+            raise InputError(
+                f"The lattice has {cells} cells and the returns have {count(len(units), 'unit')}. "
+                "Change rows and cols, or name the cells with labels."
+            )
+        network = weights.lattice(**{"labels": _lattice_order(units), **options})
+    else:
+        network = weights.read(file, kind=table.kind, **options)
+    _, labels = as_adjacency(network)
+    return weights.subset(network, units) if _must_subset(labels, units, may_subset) else network
+
+
+def _lattice_order(units: pd.Index) -> Sequence[Any]:
+    """Units that are numbers fill the grid in their own order, however the file sorts them."""
+    return sorted(units, key=int) if all(str(unit).isdecimal() for unit in units) else list(units)
+
+
+def _must_subset(labels: pd.Index | None, units: pd.Index, allowed: bool) -> bool:
+    """Whether the weights have all the units and more. Other mismatches are for the model to report."""
+    if labels is None or len(labels) <= len(units) or ((found := locate(units, labels)) < 0).any():
+        return False
+    surplus = listing(labels.delete(found))
+    if not allowed:
+        raise InputError(
+            f"Units of the weights are absent from the returns: {surplus}. "
+            "Set subset = true to leave them out of the weights."
+        )
+    console.say(f"Left out of the weights: {surplus}.")
+    return True

@@ -1,0 +1,65 @@
+"""The output folder, in which earlier results stay whole until all the new ones are written."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from jaxarch.commands.shared import console
+from jaxarch.errors import InputError
+
+
+@contextmanager
+def staged(out: Path) -> Iterator[Path]:
+    """A scratch folder whose contents move into `out` if the block succeeds.
+
+    Enter it before any long work: it fails at once if `out` cannot be written.
+    """
+    made = [folder for folder in (out, *out.parents) if not os.path.exists(folder)]
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        scratch = tempfile.TemporaryDirectory(prefix=".staging-", dir=out, ignore_cleanup_errors=True)
+    except OSError as error:
+        cause = "it is a file" if os.path.isfile(out) else error.strerror
+        raise InputError(f"Cannot write to the folder {out}: {cause}. Choose another with --out.") from None
+    try:
+        with scratch:
+            new, old = Path(scratch.name, "new"), Path(scratch.name, "old")
+            new.mkdir()
+            old.mkdir()
+            yield new
+            names = _move_in(new, out, old)
+        if names:
+            console.say(f"Wrote to {out}: {', '.join(names)}")
+    finally:
+        with suppress(OSError):  # Only empty folders go.
+            for folder in made:
+                folder.rmdir()
+
+
+def _move_in(new: Path, out: Path, old: Path) -> list[str]:
+    """All or nothing: a file may be locked, as by a spreadsheet on Windows."""
+    files = sorted(path.relative_to(new) for path in new.rglob("*") if path.is_file())
+    done: list[tuple[Path, Path]] = []
+    try:
+        for number, file in enumerate(files):
+            target = out / file
+            if target.is_dir():
+                raise InputError(f"{target} is a folder. Move it, or choose another --out.")
+            target.parent.mkdir(parents=True, exist_ok=True)
+            for source, destination in [(target, old / str(number))] * target.exists() + [
+                (new / file, target)
+            ]:
+                os.replace(source, destination)
+                done.append((source, destination))
+    except BaseException as error:
+        for source, destination in reversed(done):
+            os.replace(destination, source)
+        if isinstance(error, OSError):
+            raise InputError(
+                f"Cannot replace {target}: {error.strerror}. Close any program that has it open, "
+                "and run the command again."
+            ) from None
+        raise
+    return list(dict.fromkeys(file.parts[0] for file in files))

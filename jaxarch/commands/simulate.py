@@ -1,0 +1,118 @@
+"""`jaxarch simulate`: a panel drawn from the model, its truth, and a config that fits it."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import tomli_w
+from typer import Option
+
+import jaxarch
+from jaxarch.commands.shared import console
+from jaxarch.commands.shared.output import staged
+from jaxarch.errors import InputError
+
+if TYPE_CHECKING:
+    from jaxarch.model.simulate import Simulation
+
+_HEADING = "# Written by `jaxarch simulate`."
+
+
+def simulate(
+    out: Annotated[Path, Option(metavar="DIR", help="The output folder.")] = Path("out/simulated"),
+    periods: Annotated[int, Option(help="Rows, after the first.")] = 100,
+    rows: Annotated[int, Option(help="Rows of the queen lattice.")] = 7,
+    cols: Annotated[int, Option(help="Columns of the queen lattice.")] = 7,
+    weights: Annotated[Path | None, Option(metavar="FILE", help="Weights, in place of the lattice.")] = None,
+    rho: Annotated[float, Option(help="Spillover from neighbours in the same period.")] = 0.16,
+    gamma: Annotated[list[float] | None, Option(help="Own past (0.15). Repeat for each window.")] = None,
+    delta: Annotated[list[float] | None, Option(help="Neighbours' past (0.2). Repeat likewise.")] = None,
+    window: Annotated[
+        list[int] | None, Option(help="Periods of the past to average (1). Repeatable.")
+    ] = None,
+    beta: Annotated[list[float] | None, Option(help="A covariate's coefficient (-2). Repeatable.")] = None,
+    covariates: Annotated[bool, Option(help="Whether there are any covariates.")] = True,
+    factors: Annotated[int, Option(help="The number of common factors.")] = 2,
+    persistence: Annotated[float, Option(help="The factors' AR(1) coefficient.")] = 0.0,
+    loading_var: Annotated[float, Option(help="The variance of the loadings.")] = 1.0,
+    intercept: Annotated[float, Option(help="The constant in every unit's log-volatility.")] = 0.0,
+    missing: Annotated[float, Option(help="The share of cells to blank.")] = 0.0,
+    seed: Annotated[int, Option(help="The random seed.")] = 0,
+) -> None:
+    """Write a simulated panel, the truth behind it and a config that fits it.
+
+    The defaults are the paper's design.
+    """
+    if beta and not covariates:
+        raise InputError("--beta gives a covariate, and --no-covariates asks for none. Remove one.")
+    design: dict[str, Any] = {
+        "periods": periods,
+        "rho": rho,
+        "gamma": _one_or_all(gamma or [0.15]),
+        "delta": _one_or_all(delta or [0.2]),
+        "windows": window or [1],
+        "beta": (beta or [-2.0]) if covariates else [],
+        "factors": factors,
+        "persistence": persistence,
+        "loading_var": loading_var,
+        "intercept": intercept,
+        "missing": missing,
+        "seed": seed,
+    }
+    network = jaxarch.weights.read(weights) if weights else jaxarch.weights.lattice(rows, cols)
+    panel = jaxarch.simulate(network, **design)
+    out = out.expanduser()
+    with staged(out) as folder:
+        _write(panel, design, folder)
+        _spare_other_files(folder, out)
+        console.say(f"Simulated {periods + 1:,} rows x {panel.returns.shape[1]:,} units.")
+    console.say(f"Fit it with: jaxarch fit {out / 'config.toml'}")
+
+
+def _one_or_all(values: list[float]) -> float | list[float]:
+    return values[0] if len(values) == 1 else values
+
+
+def _write(panel: "Simulation", design: dict[str, Any], folder: Path) -> None:
+    from jaxarch.results.tables import write_csv
+
+    exog = panel.exog or {}
+    truths = {f"true_{name}": getattr(panel, name) for name in ("log_volatility", "loadings", "factors")}
+    for name, table in {"returns": panel.returns, **exog, **truths}.items():
+        if table.size:
+            write_csv(table.rename_axis(table.index.name or "unit"), folder / f"{name}.csv")
+    write_csv(_edges(panel), folder / "weights.csv", index=False)
+
+    layout = {"layout": "wide", "time": "time"}
+    config = {
+        "data": {"file": "returns.csv", **layout},
+        "covariates": [{"name": name, "file": f"{name}.csv", **layout} for name in exog],
+        "weights": {"file": "weights.csv", "kind": "edges", "directed": True},
+        "model": {key: design[key] for key in ("factors", "windows")}
+        | {"persistent": bool(design["persistence"] and design["factors"])},
+        "prior": {"loading_var": design["loading_var"] or 1.0},
+    }
+    for name, tables in {"config": config, "truth": design}.items():
+        (folder / f"{name}.toml").write_text(f"{_HEADING}\n\n{tomli_w.dumps(tables)}", encoding="utf-8")
+
+
+def _edges(panel: "Simulation") -> Any:
+    import pandas as pd
+
+    from jaxarch.data.adjacency import as_adjacency
+
+    matrix, labels = as_adjacency(panel.weights)
+    units, links = panel.returns.columns if labels is None else labels, matrix.tocoo()
+    edges = pd.DataFrame({"source": units[links.row], "target": units[links.col], "weight": links.data})
+    islands = pd.DataFrame({"source": units.difference(edges["source"])})
+    return pd.concat([edges.astype({"target": object}), islands]) if len(islands) else edges
+
+
+def _spare_other_files(folder: Path, out: Path) -> None:
+    """Real data often go by these very names, so only an earlier simulation is replaced."""
+    truth = out / "truth.toml"
+    if truth.is_file() and truth.read_bytes().startswith(_HEADING.encode()):
+        return
+    if taken := sorted(file.name for file in folder.iterdir() if (out / file.name).exists()):
+        raise InputError(
+            f"{out} already holds {', '.join(taken)}, not from a simulation. Choose another --out."
+        )

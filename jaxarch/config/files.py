@@ -1,0 +1,98 @@
+"""From a TOML file and flags to a checked config, and back to TOML."""
+
+import os
+import tomllib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+from pydantic import ValidationError
+
+from jaxarch.config.mistakes import explain
+from jaxarch.config.schema import Config
+from jaxarch.errors import InputError
+
+
+def load_config(path: Path | None, overrides: Iterable[tuple[str, Any]] = ()) -> Config:
+    """The config in `path`, with each dotted key of `overrides` set in turn. None removes a key."""
+    tables = {} if path is None else _anchored(_parse(path), path.parent.resolve())
+    for key, value in overrides:
+        _assign(tables, key, value)
+    try:
+        return Config.model_validate(tables)
+    except ValidationError as error:
+        raise InputError("\n".join(explain(error))) from None
+
+
+def parse_setting(text: str) -> tuple[str, Any]:
+    """`section.key=value`, where the value is TOML or else plain text. An empty value removes the key."""
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not (key and equals):
+        raise InputError(f"--set takes SECTION.KEY=VALUE, such as prior.loading_var=100, not {text!r}.")
+    try:
+        return key, tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key, value or None
+
+
+def to_toml(config: Config) -> str:
+    tables = config.model_dump(exclude_none=True)
+    if len(tables.get("weights", ())) == 1:
+        (tables["weights"],) = tables["weights"]
+    return tomli_w.dumps({name: table for name, table in tables.items() if table != {}})
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    if path.suffix.lower() in (".csv", ".tsv", ".gz", ".xlsx", ".xls", ".parquet", ".dta"):
+        raise InputError(f"{path} is a data file, not a TOML config. Give it as --data {path}.")
+    try:
+        text = path.read_text(encoding="utf-8-sig")
+    except OSError as error:
+        raise InputError(f"Cannot open the config {path}: {error.strerror}. Check the path.") from None
+    except UnicodeError:
+        from jaxarch.data.files.text import read_text
+
+        try:
+            text = read_text(path)
+        except InputError:
+            raise InputError(f"The config {path} is not UTF-8 text. Save it as UTF-8.") from None
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        remedy = "Text goes in straight quotes, true and false in lower case, and each key once."
+        if "\\" in text:
+            remedy += " Write Windows paths with forward slashes, or in single quotes."
+        raise InputError(f"{path} is not valid TOML: {error}. {remedy}") from None
+
+
+def _anchored(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
+    for section in tables.values():
+        for table in section if isinstance(section, list) else [section]:
+            if isinstance(table, dict) and isinstance(table.get("file"), str) and table["file"].strip():
+                table["file"] = str(folder / os.path.expanduser(table["file"]))
+    return tables
+
+
+def _assign(tables: dict[str, Any], dotted: str, value: Any) -> None:
+    *parents, key = dotted.split(".")
+    table: Any = tables
+    while parents:
+        name = parents.pop(0)
+        table = table.setdefault(name, {})
+        numbered = bool(parents) and parents[0].isdecimal()
+        if isinstance(table, list) or numbered:
+            several = table if isinstance(table, list) else [table]
+            number = int(parents.pop(0)) if numbered else 1 if len(several) == 1 else 0
+            if not 1 <= number <= len(several):
+                raise InputError(
+                    f"Cannot set {dotted}: there are {len(several)} [[{name}]] tables. "
+                    f"Say which, counting from 1, as in {name}.1.{key}."
+                )
+            table = several[number - 1]
+        if not isinstance(table, dict):
+            raise InputError(f"Cannot set {dotted}: {name} is not a table.")
+    if value is None:
+        table.pop(key, None)
+    else:
+        table[key] = value

@@ -1,0 +1,105 @@
+"""Pydantic's findings, reworded for someone who is looking at a TOML file."""
+
+import difflib
+import json
+from collections.abc import Iterable, Sequence
+from typing import Any, get_args
+
+from pydantic import ValidationError
+
+from jaxarch.config.schema import Config
+from jaxarch.config.section import Section
+
+# Names that people try, and that spelling alone does not lead to the right key.
+_SYNONYMS = {
+    "path": "file",
+    "returns": "data",
+    "exog": "covariates",
+    "q": "factors",
+    "samples": "draws",
+    "iterations": "draws",
+    "burnin": "warmup",
+    "burn_in": "warmup",
+    "tune": "warmup",
+    "frequency": "resample",
+    "type": "kind",
+    "from": "since",
+    "neighbours": "k",
+    "neighbors": "k",
+    "sep": "delimiter",
+}
+
+
+def explain(error: ValidationError) -> list[str]:
+    """One sentence for each key at fault."""
+    by_key: dict[tuple[str, str, str], list[Any]] = {}
+    for finding in error.errors():
+        by_key.setdefault(_place(finding["loc"]), []).append(finding)
+    return [_sentence(*place, findings) for place, findings in by_key.items()]
+
+
+def _sections() -> dict[str, list[str]]:
+    """The keys of each table."""
+
+    def keys(annotation: Any) -> list[str]:
+        if not get_args(annotation) and isinstance(annotation, type) and issubclass(annotation, Section):
+            return list(annotation.model_fields)
+        return [key for part in get_args(annotation) for key in keys(part)]
+
+    return {name: keys(field.annotation) for name, field in Config.model_fields.items()}
+
+
+def _place(location: Sequence[str | int]) -> tuple[str, str, str]:
+    """The section, its heading as the user knows it, and the key."""
+    if not location:
+        return "", "", ""
+    section, *rest = location
+    if section not in Config.model_fields:
+        return "", "", str(section)
+    number = rest.pop(0) if rest and isinstance(rest[0], int) else 0
+    heading = f"[[{section}]] number {int(number) + 1}" if number else f"[{section}]"
+    return str(section), heading, str(rest[0]) if rest else ""
+
+
+def _sentence(section: str, heading: str, key: str, findings: list[Any]) -> str:
+    first, place = findings[0], f"{heading} {key}".strip()
+    if first["type"] == "extra_forbidden":
+        what = f"key {key!r} in {heading}" if section else f"section or key {key!r}"
+        return f"Unknown {what}. {_nearest(key, section)}"
+    if first["type"] == "missing":
+        return f"{place} is missing. Add it{', or give --data FILE' * (place == '[data]')}."
+    if first["type"] == "value_error":
+        return f"{place}{': ' * bool(place)}{first['ctx']['error']}."
+    if not key:
+        return f"{section} must be a table, under the heading {heading}, not {_shown(first['input'])}."
+    wanted = dict.fromkeys(
+        finding["msg"].removeprefix("Input should be ").replace("a valid ", "a ").replace("a int", "an int")
+        for finding in findings
+    )
+    return f"{place} must be {' or '.join(wanted)}, not {_shown(first['input'])}."
+
+
+def _shown(value: Any) -> str:
+    return json.dumps(value, default=str, ensure_ascii=False)
+
+
+def _nearest(key: str, section: str) -> str:
+    sections = _sections()
+    here = sections[section] if section else list(sections)
+    anywhere = {*here, *sections, *(name for keys in sections.values() for name in keys)}
+    plain = key.casefold().replace("-", "_")
+    plain = _SYNONYMS.get(plain, plain)
+    match = _closest(plain, here, 0.85) or _closest(plain, anywhere, 0.8) or _closest(plain, here, 0.6)
+    match = match or _closest(plain, anywhere, 0.7)
+    if match is None:
+        return f"Choose from {', '.join(here)}."
+    if match in here:
+        return f"Did you mean {match!r}?"
+    if match in sections:
+        return f"Did you mean the section [{match}]?"
+    homes = " or ".join(f"[{name}]" for name, keys in sections.items() if match in keys)
+    return f"It belongs in {homes}." if match == key else f"Did you mean {match!r}, in {homes}?"
+
+
+def _closest(name: str, known: Iterable[str], cutoff: float) -> str | None:
+    return next(iter(difflib.get_close_matches(name, known, n=1, cutoff=cutoff)), None)

@@ -1,0 +1,73 @@
+"""A whole config, and the tables that define the model and its run."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, model_validator
+
+from jaxarch.config.section import Count, Positive, Section, Size
+from jaxarch.config.sources import Clusters, Covariate, Data, Map, Weights
+
+
+class ModelSection(Section):
+    factors: Count = 2
+    intercept: Literal["unit", "common", "none"] = "unit"
+    shrinkage: Literal["none", "lasso", "lasso-as-printed"] = "none"
+    normalize: Literal["row", "spectral", "none"] = "row"
+    zeros: Literal["min", "missing", "raise"] = "min"
+    windows: list[Positive] = [1]  # noqa: RUF012 (pydantic copies it)
+    persistent: bool = False
+
+
+class PriorSection(Section):
+    loading_var: Size | None = None
+    loading_mean: float | None = None
+    beta_var: Size | list[Size] | None = None
+    beta_mean: float | list[float] | None = None
+    phi_var: Size | list[Size] | None = None
+    phi_mean: float | list[float] | None = None
+    intercept_var: Size | None = None
+    intercept_scale: Size | None = None
+    lasso_c: Size | None = None
+    lasso_d: Size | None = None
+
+
+class RunSection(Section):
+    """Keyword arguments of `jaxarch.fit`, whose defaults hold for those left out."""
+
+    sampler: Literal["blocked", "paper"] | None = None
+    chains: Positive | None = None
+    warmup: Count | None = None
+    draws: Positive | None = None
+    seed: Count | None = None
+    target_ess: Positive | None = None
+    keep: Positive | None = None
+    precision: Literal["float32", "float64"] | None = None
+    device: Literal["cpu", "gpu", "tpu"] | None = None
+
+
+def _one_or_more(tables: Any) -> Any:
+    return [tables] if isinstance(tables, dict) else tables
+
+
+class Config(Section):
+    data: Data
+    covariates: Annotated[list[Covariate] | None, BeforeValidator(_one_or_more)] = None
+    weights: Annotated[list[Weights] | None, BeforeValidator(_one_or_more)] = None
+    clusters: Clusters | None = None
+    map: Map | None = None
+    model: ModelSection = ModelSection()
+    prior: PriorSection = PriorSection()
+    run: RunSection = RunSection()
+
+    @model_validator(mode="after")
+    def _has_weights(self) -> Self:
+        if not self.weights and self.data.dataset is None:
+            raise ValueError(
+                "No weights are given. Add a [weights] table, --weights FILE or --weights correlation"
+            )
+        dates = [str(table.since) for table in self.weights or () if table.since is not None]
+        if len(self.weights or ()) > 1 and len(set(dates)) < len(self.weights or ()):
+            raise ValueError(
+                "With several [[weights]], each needs its own `since`: the date on which it comes into force"
+            )
+        return self
