@@ -47,3 +47,15 @@ class ConvergenceWarning(JaxarchWarning):
 
 class StabilityWarning(JaxarchWarning):
     """The posterior presses on the stability bound."""
+
+
+class StuckChainWarning(ConvergenceWarning):
+    """A chain has stopped moving."""
+
+
+class InterruptedWarning(JaxarchWarning):
+    """Sampling was stopped early, and the fit holds the draws made until then."""
+
+
+class InfiniteMomentWarning(JaxarchWarning):
+    """A forecast's variance does not exist, and is given as inf."""
