@@ -7,6 +7,9 @@ from jaxarch._version import __version__
 
 # Names resolve on first use, so that `import jaxarch` loads neither JAX nor ArviZ.
 _HOMES = {
+    "Fit": "jaxarch.results.fit",
+    "fit": "jaxarch.api",
+    "load": "jaxarch.api",
     "InputError": "jaxarch.errors",
     "Model": "jaxarch.model.spec",
     "Prior": "jaxarch.model.prior",

@@ -1,0 +1,152 @@
+"""The result of a fit. Each method hands its work to a module that is imported on first use."""
+
+import os
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxarch.data.notes import count
+from jaxarch.errors import InputError
+from jaxarch.model.spec import Model
+from jaxarch.results import mixing, volatility
+from jaxarch.results.diagnostics import Problem, diagnostics
+from jaxarch.results.joint import Joint, Update, joint
+from jaxarch.results.parameters import scalars
+from jaxarch.results.summary import summary
+from jaxarch.sampling.run import Run
+
+
+class Fit:
+    """A model and draws from its posterior. `jaxarch.fit` and `jaxarch.load` make one; it never changes."""
+
+    def __init__(self, model: Model, run: Run, update: Update | None = None) -> None:
+        self.model = model
+        self._run = run
+        self._update = update
+
+    @property
+    def draws(self) -> int:
+        """The number of draws in each chain, after warm-up."""
+        return self._run.draws["rho"].shape[1]
+
+    @property
+    def timing(self) -> dict[str, float]:
+        """Seconds spent on "compile", "warmup" and "sampling", summed over resumptions and extensions."""
+        return dict(self._run.timing)
+
+    @property
+    def device(self) -> str:
+        """What the chains last ran on."""
+        return self._run.device
+
+    @property
+    def interrupted(self) -> bool:
+        """Whether sampling stopped before it had all the draws asked for."""
+        return self._run.interrupted
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Facts about the data: zeros, missing cells, islands, changes to the weights."""
+        return (self._update or self.model).panel.notes
+
+    @cached_property
+    def idata(self) -> Any:
+        """ArviZ's groups: posterior, sample_stats, observed_data and constant_data."""
+        from jaxarch.results.export import idata
+
+        self._require_draws()
+        return idata(self)
+
+    def summary(self, *, cells: bool = True) -> pd.DataFrame:
+        """Each parameter's median, equal-tailed 95% interval, R-hat and ESS.
+
+        Args:
+            cells: Add the paper's rows for λ'f and log h, which take a pass over every cell. They give the
+                average of the cells' posterior medians, and the range that holds 95% of those medians.
+        """
+        self._require_draws()
+        return summary(self, cells)
+
+    def diagnostics(self) -> list[Problem]:
+        """Each reason to doubt the fit, with its remedy; empty when there is none."""
+        self._require_draws()
+        return diagnostics(self)
+
+    def log_volatility(self, quantile: float = 0.5) -> pd.DataFrame:
+        """A posterior quantile of log h, time x unit, for every row but the first, missing cells too."""
+        return volatility.labelled(self.model, self._cells.get("log_h", volatility.checked_level(quantile)))
+
+    @property
+    def imputed(self) -> pd.DataFrame:
+        """True for each cell of `log_volatility` whose return was missing, so that its Y* was drawn."""
+        return volatility.labelled(self.model, np.isnan(self.model.panel.log_squares[1:]))
+
+    def residuals(self) -> pd.DataFrame:
+        """Y / √h at the posterior median of h: standard normal if the model is right. NaN where imputed."""
+        scaled = self.model.panel.returns.to_numpy()[1:] * np.exp(-self._cells.get("log_h", 0.5) / 2)
+        return volatility.labelled(self.model, np.where(self.imputed, np.nan, scaled))
+
+    def save(self, path: str | os.PathLike) -> None:
+        """Write the whole fit to one netCDF file, which `jaxarch.load` and ArviZ open."""
+        from jaxarch.results.storage import save
+
+        save(self, path)
+
+    def extend(
+        self,
+        draws: int | None = None,
+        *,
+        target_ess: float | None = None,
+        max_draws: int | None = None,
+        progress: bool = True,
+        device: str | None = None,
+        checkpoint: str | os.PathLike | None = None,
+        checkpoint_every: float = 60.0,
+    ) -> "Fit":
+        """A new fit with `draws` more in each chain, or enough for `target_ess`, equal to one long run.
+
+        The other arguments are those of `jaxarch.fit`.
+        """
+        from jaxarch.results import drive
+
+        goal = drive.further(self, draws, target_ess, max_draws)
+        options = drive.Options(progress, device, checkpoint, checkpoint_every)
+        return drive.sample(self.model, self._run.settings, goal, options, self._run)
+
+    def __repr__(self) -> str:
+        settings = self._run.settings
+        lines = [
+            f"Fit of {self.model!r}",
+            f"{count(settings.chains, 'chain')} x {count(self.draws, 'draw')}, {settings.sampler} sampler, "
+            f"{settings.precision} on {self.device}, {sum(self.timing.values()):.1f} s",
+        ]
+        if self._update:
+            added = len(self._update.panel.returns) - len(self.model.panel.returns)
+            lines.append(f"Updated with {count(added, 'later row')}, without a refit")
+        if self.draws:
+            digits = dict.fromkeys(["ess_bulk", "ess_tail"], "{:.0f}".format)
+            table = self.summary(cells=False).rename_axis(None)
+            lines.append(table.to_string(float_format="{:.3f}".format, formatters=digits))
+            lines += [f"Problem: {problem}" for problem in self.diagnostics()]
+        return "\n".join(lines + [f"Note: {note}" for note in self.notes])
+
+    def _require_draws(self) -> None:
+        if not self.draws:
+            raise InputError(
+                "This checkpoint is from warm-up and has no draws. Go on with `fit.extend(draws)`."
+            )
+
+    @cached_property
+    def _joint(self) -> Joint:
+        self._require_draws()
+        return joint(self._run)
+
+    @cached_property
+    def _cells(self) -> volatility.CellQuantiles:
+        return volatility.CellQuantiles(self.model, self._joint)
+
+    @cached_property
+    def _mixing(self) -> pd.DataFrame:
+        return mixing.table(scalars(self))
