@@ -78,6 +78,7 @@ def _stabilized(arrays: Arrays, theta: jax.Array) -> jax.Array:
 def _climb(arrays: Arrays, state: State, basis: jax.Array) -> State:
     """Adam on the log posterior with exact log χ² shocks, moving θ along the decorrelated `basis`.
 
+    A Laplace term stands in for integrating the factors out; without it they absorb what belongs to ρ.
     The learned variances stay at their prior scale, because the joint mode would put them at zero.
     """
     has_effects = arrays.structure.intercept == "unit"
@@ -96,6 +97,8 @@ def _climb(arrays: Arrays, state: State, basis: jax.Array) -> State:
         squares = jnp.sum(arrays.coefficient_precision * (theta - arrays.coefficient_mean) ** 2)
         squares += jnp.sum((here.loadings - arrays.loading_mean) ** 2 / here.tau2) + jnp.sum(here.factors**2)
         squares += jnp.sum(here.unit_effects**2) / here.unit_var
+        volume = jnp.sum(jnp.log1p(mixture.SHOCK_INFORMATION * jnp.sum(here.loadings**2, axis=0)))
+        squares += len(shock) * volume
         return squares / 2 - jnp.sum(score * shock) - jacobian.log_ratio(arrays.jacobian, here.rho, state.rho)
 
     optimizer = optax.adam(optax.cosine_decay_schedule(0.2, _ITERATIONS), b2=0.9)
