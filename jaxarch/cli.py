@@ -5,7 +5,9 @@ from typing import Annotated
 import typer
 
 from jaxarch._version import __version__
+from jaxarch.commands.demo import demo
 from jaxarch.commands.fit import fit
+from jaxarch.commands.report import report
 from jaxarch.commands.shared import compilation, console
 from jaxarch.commands.simulate import simulate
 
@@ -18,7 +20,9 @@ app = typer.Typer(
 )
 
 COMMANDS = [
+    demo,
     fit,
+    report,
     simulate,
 ]
 for command in COMMANDS:

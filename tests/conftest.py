@@ -1,4 +1,5 @@
 import os
+import tempfile
 import warnings
 from pathlib import Path
 
@@ -6,6 +7,19 @@ import pytest
 
 import jaxarch
 from tests import panels
+
+
+def pytest_configure(config):
+    """Give the run a temporary cache folder. Workers and subprocesses inherit it, and share sweeps."""
+    if hasattr(config, "workerinput"):
+        return
+    scratch = tempfile.TemporaryDirectory(prefix="jaxarch-tests-", ignore_cleanup_errors=True)
+    patch = pytest.MonkeyPatch()
+    config.add_cleanup(scratch.cleanup)
+    config.add_cleanup(patch.undo)
+    patch.setenv("XDG_CACHE_HOME", scratch.name)
+    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
+        patch.setenv("JAX_COMPILATION_CACHE_DIR", str(Path(scratch.name, "compiled")))
 
 
 @pytest.fixture(scope="session")

@@ -1,18 +1,21 @@
 """`jaxarch fit`: sample, print the summary and write the results."""
 
+from typing import Annotated
+
+import typer
+
 from jaxarch.commands.shared.job import Job, configured
 
 
 @configured()
-def fit(job: Job) -> None:
-    """Fit the model, print its summary and write the results with a report."""
-    import jaxarch
-    from jaxarch.commands.shared.output import staged
+def fit(
+    job: Job,
+    restart: Annotated[bool, typer.Option("--restart", help="Start afresh instead of resuming.")] = False,
+) -> None:
+    """Fit the model, print its summary and write the results with a report.
 
-    inputs = job.read()
-    with staged(job.out) as folder:
-        result = jaxarch.fit(
-            inputs.returns, inputs.weights, inputs.exog, **inputs.model_options, **job.run_options()
-        )
-        result.save(folder / "posterior.nc")
-        job.write_config(folder)
+    Run the same command again to resume after an interruption, or with more draws to extend a finished fit.
+    """
+    from jaxarch.commands.shared.fitting import fit_and_write
+
+    fit_and_write(job, restart)

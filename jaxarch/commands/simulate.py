@@ -9,6 +9,7 @@ from typer import Option
 import jaxarch
 from jaxarch.commands.shared import console
 from jaxarch.commands.shared.output import staged
+from jaxarch.config.files import dump_tables
 from jaxarch.errors import InputError
 
 if TYPE_CHECKING:
@@ -91,8 +92,8 @@ def _write(panel: "Simulation", design: dict[str, Any], folder: Path) -> None:
         | {"persistent": bool(design["persistence"] and design["factors"])},
         "prior": {"loading_var": design["loading_var"] or 1.0},
     }
-    for name, tables in {"config": config, "truth": design}.items():
-        (folder / f"{name}.toml").write_text(f"{_HEADING}\n\n{tomli_w.dumps(tables)}", encoding="utf-8")
+    for name, text in {"config": dump_tables(config), "truth": tomli_w.dumps(design)}.items():
+        (folder / f"{name}.toml").write_text(f"{_HEADING}\n\n{text}", encoding="utf-8")
 
 
 def _edges(panel: "Simulation") -> Any:

@@ -1,6 +1,7 @@
 """From a TOML file and flags to a checked config, and back to TOML."""
 
 import os
+import re
 import tomllib
 from collections.abc import Iterable
 from pathlib import Path
@@ -12,6 +13,8 @@ from pydantic import ValidationError
 from jaxarch.config.mistakes import explain
 from jaxarch.config.schema import Config
 from jaxarch.errors import InputError
+
+_SHORT_LIST = re.compile(r"\[\n((?: +[-+.\w\"]+,\n){1,8})\]")
 
 
 def load_config(path: Path | None, overrides: Iterable[tuple[str, Any]] = ()) -> Config:
@@ -40,7 +43,21 @@ def to_toml(config: Config) -> str:
     tables = config.model_dump(exclude_none=True)
     if len(tables.get("weights", ())) == 1:
         (tables["weights"],) = tables["weights"]
-    return tomli_w.dumps({name: table for name, table in tables.items() if table != {}})
+    return dump_tables(tables)
+
+
+def dump_tables(tables: dict[str, Any]) -> str:
+    """TOML laid out for editing: each table under a heading of its own, and short lists on one line."""
+    parts = [f"{name} = []\n" for name, section in tables.items() if section == []]
+    for name, section in tables.items():
+        many = isinstance(section, list)
+        for table in filter(None, section if many else [section]):
+            text = tomli_w.dumps({name: table})
+            text = text if text.startswith(f"[{name}]") else f"[{name}]\n{text}"
+            parts.append(text.replace(f"[{name}]", f"[[{name}]]", many))
+    return _SHORT_LIST.sub(
+        lambda found: f"[{', '.join(found[1].replace(',', '').split())}]", "\n".join(parts)
+    )
 
 
 def _parse(path: Path) -> dict[str, Any]:

@@ -39,10 +39,12 @@ class RunSection(Section):
     warmup: Count | None = None
     draws: Positive | None = None
     seed: Count | None = None
-    target_ess: Positive | None = None
+    target_ess: Size | None = None
+    max_draws: Positive | None = None
     keep: Positive | None = None
-    precision: Literal["float32", "float64"] | None = None
+    precision: Literal["float32", "float64"] = "float32"
     device: Literal["cpu", "gpu", "tpu"] | None = None
+    checkpoint_every: Size | None = None
 
 
 def _one_or_more(tables: Any) -> Any:

@@ -42,7 +42,7 @@ FLAGS = {
     "sampler": Flag("run.sampler", str, "NAME", "blocked (default) or paper."),
     "chains": Flag("run.chains", int, "N", "The number of chains."),
     "warmup": Flag("run.warmup", int, "N", "Sweeps that each chain discards."),
-    "draws": Flag("run.draws", int, "N", "Draws for each chain."),
+    "draws": Flag("run.draws", int, "N", "Draws for each chain. By default, until the diagnostics pass."),
     "target_ess": Flag("run.target_ess", int, "N", "Draw on until this effective sample size is reached."),
     "seed": Flag("run.seed", int, "N", "The random seed."),
     "device": Flag("run.device", str, "KIND", "cpu, gpu or tpu. By default, the best present."),
@@ -55,6 +55,9 @@ def overrides(given: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
     if (given.get("data") is None) != (given.get("dataset") is None):
         yield "data.file", None
         yield "data.dataset", None
+    if given.get("draws") is not None and given.get("target_ess") is None:
+        yield "run.target_ess", None
+        yield "run.max_draws", None
     for name, value in given.items():
         if value is None:
             continue

@@ -12,12 +12,12 @@ import jaxarch
 from jaxarch.commands.shared import console
 from jaxarch.commands.shared.covariates import own_columns, read_covariates
 from jaxarch.commands.shared.networks import read_networks
+from jaxarch.commands.shared.shapes import shapes_of
 from jaxarch.config.schema import Config
-from jaxarch.config.sources import Data, Map, Reading, Weights
+from jaxarch.config.sources import Data, Reading, Weights
 from jaxarch.data.datasets import Dataset
 from jaxarch.data.labels import locate
 from jaxarch.data.notes import count, listing, show
-from jaxarch.data.weights.maps import read_map
 from jaxarch.errors import InputError
 
 _LOADER_OPTIONS = {"income": (), "housing": ("start", "end"), "stocks": ("start", "end", "resample")}
@@ -71,6 +71,8 @@ def read_inputs(config: Config) -> Inputs:
     if dataset and not tables:
         borders = jaxarch.weights.subset(dataset.weights, returns.columns)
         console.say("Weights: the states' borders.")
+    with console.about("map" if config.map else "weights"):
+        geometry = shapes_of(config, returns.columns)
     return Inputs(
         raw_returns=returns,
         demean=data.demean,
@@ -78,7 +80,7 @@ def read_inputs(config: Config) -> Inputs:
         weights_use_returns=any(table.kind == "correlation" for table in tables),
         exog=exog or None,
         model_options=_model_options(config, returns.columns),
-        geometry=_geometry(config, dataset),
+        geometry=geometry,
     )
 
 
@@ -122,19 +124,3 @@ def _model_options(config: Config, units: pd.Index) -> dict[str, Any]:
         options["clusters"] = groups.iloc[found].set_axis(units)
         console.say(f"Clusters from {name}: {listing(options['clusters'].unique())}.")
     return options
-
-
-def _geometry(config: Config, dataset: Dataset | None) -> Any:
-    if config.map:
-        with console.about("map"):
-            return read_shapes(config.map)
-    for table in config.weights or ():
-        suffix = Path(table.file or "").suffix.lower()
-        is_map = suffix in (".shp", ".gpkg", ".geojson", ".json") or (suffix == ".zip" and table.label)
-        if (table.kind == "map" or (table.kind is None and is_map)) and table.labels is None:
-            return read_shapes(Map(**table.options(Map.model_fields)))
-    return dataset.geometry if dataset else None
-
-
-def read_shapes(shapes: Map) -> Any:
-    return read_map(Path(shapes.file), label=shapes.label, layer=shapes.layer, encoding=shapes.encoding)

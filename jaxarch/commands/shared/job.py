@@ -41,16 +41,19 @@ class Job:
         """The keyword arguments of `jaxarch.fit` that are not the model's."""
         return {**self.config.run.options(), "progress": self.progress}
 
-    def resolved(self) -> str:
-        """The config with absolute paths and the defaults written out, so that it means the same anywhere."""
+    def resolved(self) -> Config:
+        """The config with its defaults written out, so that it means the same anywhere."""
+        from jaxarch.results.goal import WARMUP
+
         parameters = inspect.signature(jaxarch.fit).parameters
         run = {key: parameters[key].default for key in RunSection.model_fields} | self.config.run.options()
+        run["warmup"] = WARMUP[run["sampler"]] if run["warmup"] is None else run["warmup"]
         prior = asdict(jaxarch.Prior()) | self.config.prior.options()
-        whole = self.config.model_copy(update={"run": RunSection(**run), "prior": PriorSection(**prior)})
-        return f"# Resolved by jaxarch {__version__}.\n\n{to_toml(whole)}"
+        return self.config.model_copy(update={"run": RunSection(**run), "prior": PriorSection(**prior)})
 
     def write_config(self, folder: Path) -> None:
-        (folder / RESOLVED_CONFIG).write_text(self.resolved(), encoding="utf-8")
+        text = f"# Resolved by jaxarch {__version__}.\n\n{to_toml(self.resolved())}"
+        (folder / RESOLVED_CONFIG).write_text(text, encoding="utf-8")
 
 
 def _leading(
@@ -119,7 +122,7 @@ def _default_folder(path: Path | None, config: Config, command: str) -> Path:
 
 
 def _rehearse(job: Job) -> None:
-    console.say(job.resolved())
+    console.say(to_toml(job.resolved()))
     inputs = job.read()
     model = jaxarch.Model(inputs.returns, inputs.weights, inputs.exog, **inputs.model_options)
     for note in model.panel.notes:

@@ -9,6 +9,10 @@ from pathlib import Path
 from jaxarch.commands.shared import console
 from jaxarch.errors import InputError
 
+POSTERIOR = "posterior.nc"
+CHECKPOINT = "checkpoint.nc"
+REPORT = "report.html"
+
 
 @contextmanager
 def staged(out: Path) -> Iterator[Path]:

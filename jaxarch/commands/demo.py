@@ -1,0 +1,35 @@
+"""`jaxarch demo`: a whole fit of real data, with no download."""
+
+import warnings
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from jaxarch.commands.shared import compilation, console
+from jaxarch.commands.shared.flags import FLAGS
+from jaxarch.commands.shared.job import Job, NoCache, Quiet
+from jaxarch.commands.shared.output import REPORT
+from jaxarch.config.files import load_config
+from jaxarch.errors import ZeroReturnWarning
+
+_SETTINGS = {"data.dataset": "income", "model.factors": 1}
+
+
+def demo(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The output folder.")] = Path("out/demo"),
+    draws: Annotated[int | None, typer.Option(metavar="N", help=FLAGS["draws"].help)] = None,
+    quiet: Quiet = False,
+    no_cache: NoCache = False,
+) -> None:
+    """Fit the growth of income in 48 US states, 1930-2009. Needs no download."""
+    config = load_config(None, [*_SETTINGS.items(), ("run.draws", draws)])
+    if no_cache:
+        compilation.skip_cache()
+    from jaxarch.commands.shared.fitting import fit_and_write
+
+    job = Job(config, out.expanduser(), progress=not quiet)
+    # Incomes are in whole dollars, so a few did not change. The summary's notes count them.
+    warnings.simplefilter("ignore", ZeroReturnWarning)
+    fit_and_write(job, restart=True)
+    console.say(f"Open {job.out / REPORT} in a browser.")

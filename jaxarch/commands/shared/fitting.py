@@ -1,0 +1,131 @@
+"""One fit, from a job's inputs to its output folder, by way of a checkpoint there."""
+
+import re
+import shutil
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+import typer
+
+import jaxarch
+from jaxarch.commands.shared import console
+from jaxarch.commands.shared.job import Job
+from jaxarch.commands.shared.output import CHECKPOINT, POSTERIOR, REPORT, staged
+from jaxarch.errors import InputError
+from jaxarch.model.spec import Model
+from jaxarch.results import atomic, goal
+from jaxarch.results.checkpoint import Checkpoint
+from jaxarch.results.fit import Fit
+from jaxarch.results.tables import write_csv
+from jaxarch.sampling.run import Settings
+from jaxarch.sampling.state import State
+
+
+def fit_and_write(job: Job, restart: bool) -> None:
+    inputs, checkpoint = job.read(), job.out / CHECKPOINT
+    # Built ahead of the fit, so that doubts about the data show before the wait.
+    model = Model(inputs.returns, inputs.weights, inputs.exog, **inputs.model_options)
+    with staged(job.out) as folder:
+        if restart:
+            checkpoint.unlink(missing_ok=True)
+        else:
+            _take_up_earlier_run(job, model)
+        try:
+            with warnings.catch_warnings(record=True) as doubts:
+                fit = jaxarch.fit(
+                    inputs.returns,
+                    inputs.weights,
+                    inputs.exog,
+                    **inputs.model_options,
+                    **job.run_options(),
+                    checkpoint=checkpoint,
+                )
+        except KeyboardInterrupt:
+            if checkpoint.exists():
+                console.warn(f"The chains so far are in {checkpoint}. Run the same command to resume.")
+            raise
+        if fit.interrupted:
+            console.warn(
+                f"Interrupted after {fit.draws:,} draws a chain, which are kept in {checkpoint}. Run the "
+                f"same command to resume, or with --draws {fit.draws} to write the results as they stand."
+            )
+            raise typer.Exit(console.INTERRUPTED)
+        summary = fit.summary()
+        _show(fit, summary)
+        for doubt in doubts:
+            warnings.warn(_without_python(str(doubt.message)), doubt.category, stacklevel=1)
+        fit.save(folder / POSTERIOR)
+        write_csv(summary, folder / "summary.csv")
+        write_csv(_volatility_table(fit), folder / "log_volatility.csv")
+        _with_exact_draws(job, fit.draws).write_config(folder)
+        fit.report(folder / REPORT, geometry=inputs.geometry)
+    checkpoint.unlink(missing_ok=True)
+
+
+def _take_up_earlier_run(job: Job, model: Model) -> None:
+    """Leave at the checkpoint's path the run that this job continues, if there is one.
+
+    Another job's finished results are replaced in the end, but its unfinished work is never dropped unasked.
+    """
+    checkpoint, finished = job.out / CHECKPOINT, job.out / POSTERIOR
+    earlier = checkpoint if checkpoint.exists() else finished
+    if not earlier.exists():
+        return
+    run = job.resolved().run
+    settings = Settings(**run.options(Settings.__dataclass_fields__))
+    most = goal.choose(model, settings, run.draws, run.target_ess, run.max_draws).most
+    try:
+        draws = _draws_to_continue(earlier, model, settings, most)
+    except InputError as error:
+        if earlier == checkpoint:
+            reason = re.sub(r" Restore those.*", "", str(error))
+            raise InputError(f"{reason} Add --restart to discard it, or choose another --out.") from None
+        console.say(f"The results in {job.out} are from other data or settings, and will be replaced.")
+        return
+    if earlier == finished:
+        with atomic.replacing(checkpoint) as copy:
+            shutil.copyfile(finished, copy)
+    console.say(f"Resuming from {earlier}, which has {draws:,} draws a chain.")
+
+
+def _draws_to_continue(path: Path, model: Model, settings: Settings, most: int) -> int:
+    run = Checkpoint(path, float("inf"), model).read(settings)
+    if run is None or run.state.keys() != set(State._fields):
+        raise InputError(f"This release of jaxarch cannot continue the chains in {path}.")
+    if (draws := run.draws["rho"].shape[1]) > most:
+        raise InputError(f"{path} has {draws:,} draws a chain, more than the {most:,} asked for.")
+    return draws
+
+
+def _with_exact_draws(job: Job, draws: int) -> Job:
+    """A rule for stopping gives other draws after an extension; the count itself always gives these."""
+    run = job.config.run.model_copy(update={"draws": draws, "target_ess": None, "max_draws": None})
+    return replace(job, config=job.config.model_copy(update={"run": run}))
+
+
+def _show(fit: Fit, summary: pd.DataFrame) -> None:
+    whole = dict.fromkeys(["ess_bulk", "ess_tail"], "{:.0f}".format)
+    table = summary.rename_axis(None).to_string(float_format="{:.3f}".format, formatters=whole, na_rep="")
+    settings, spent = (
+        fit._run.settings,
+        ", ".join(f"{part} {time:.1f} s" for part, time in fit.timing.items()),
+    )
+    console.say(f"\n{table}\n\n{settings.chains} x {fit.draws:,} draws on {fit.device}: {spent}.")
+    if fit.model.shrinkage:
+        console.say(f"Active factors: {fit.active_factors()} of {len(fit.model.factor_names)}.")
+    for note in fit.notes:
+        console.say(f"Note: {note}")
+
+
+def _without_python(message: str) -> str:
+    return re.sub(r",? or (call )?`fit\.extend\([^`]*`", " and run again", message)
+
+
+def _volatility_table(fit: Fit) -> pd.DataFrame:
+    """A row for each time and unit."""
+    levels = {"median": 0.5, "2.5%": 0.025, "97.5%": 0.975}
+    columns = {name: fit.log_volatility(level) for name, level in levels.items()} | {"imputed": fit.imputed}
+    cells = pd.MultiIndex.from_product(fit.imputed.axes, names=["time", "unit"])
+    return pd.DataFrame({name: frame.to_numpy().ravel() for name, frame in columns.items()}, index=cells)
