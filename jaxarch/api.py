@@ -55,14 +55,16 @@ def fit(
         sampler: "blocked", or "paper" for the paper's algorithm step for step.
         chains: They are spread over the cores, devices and processes present.
         warmup: Sweeps discarded from each chain: by default 500, or 5,000 for the paper's sampler.
-        draws: Draws from each chain: by default 2,000, or 20,000. With `target_ess`, the fewest.
+        draws: Draws from each chain; with `target_ess`, the fewest. By default 2,000 (the paper's sampler:
+            20,000), doubled until every parameter has R-hat of 1.01 or less and ESS of 400 or more.
         seed: The same seed, data and settings give the same draws on the same hardware.
         progress: Show a bar, in a terminal or a notebook.
         precision: "float32" or "float64"; by default JAX's current setting, which is left as it is.
         device: "cpu", "gpu" or "tpu"; by default JAX's own choice.
         keep: The most draws, over all chains, of the intercepts, loadings, factors and missing cells.
         target_ess: Sample until ρ, γ, δ and β each have this bulk ESS, and R-hat of 1.01 or less.
-        max_draws: The cap on each chain's draws under `target_ess`: by default 25 default runs more.
+        max_draws: The cap on each chain's draws under `target_ess` or the default `draws`. Unset, it is
+            64,000 more than there are; the default `draws` stops sooner on a large panel.
         checkpoint: A file that the run is saved to as it goes, and resumed from if it exists.
         checkpoint_every: Seconds between checkpoints.
     """
@@ -74,7 +76,6 @@ def fit(
     warmup = goal.WARMUP[sampler] if warmup is None else warmup
     precision = jnp.result_type(float).name if precision is None else precision
     settings = Settings(sampler, chains, warmup, seed, precision, keep)
-    target = goal.choose(sampler, draws, target_ess, max_draws)
     options = drive.Options(progress, device, checkpoint, checkpoint_every)
     model = Model(
         returns,
@@ -90,7 +91,7 @@ def fit(
         persistent=persistent,
         clusters=clusters,
     )
-    return drive.sample(model, settings, target, options)
+    return drive.sample(model, settings, goal.choose(model, settings, draws, target_ess, max_draws), options)
 
 
 def load(path: str | os.PathLike) -> Fit:

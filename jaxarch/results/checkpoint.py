@@ -62,7 +62,7 @@ def _differences(saved: Fit, model: Model, settings: Settings) -> list[str]:
         if then[name] != now[name]
     ]
     found += [f"other {part}" for part, same in _sameness(saved.model.panel, model.panel).items() if not same]
-    return found + ["later rows from `update`"] * (saved._update is not None)
+    return found + ["later rows from `update`"] * bool(saved._later_rows)
 
 
 def _choices(model: Model, settings: Settings) -> dict[str, Any]:

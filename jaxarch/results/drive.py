@@ -43,11 +43,11 @@ class Options:
 
 def further(fit: Fit, draws: int | None, target_ess: float | None, max_draws: int | None) -> Goal:
     """The goal of `fit.extend`."""
-    if fit._update is not None:
+    if fit._later_rows:
         raise InputError("This fit carries later rows. Extend the original fit, and then update that.")
     if draws is None and target_ess is None:
         raise InputError("Say how far to extend: give draws, or target_ess.")
-    return choose(fit._run.settings.sampler, draws, target_ess, max_draws, fit.draws)
+    return choose(fit.model, fit._run.settings, draws, target_ess, max_draws, fit.draws)
 
 
 def sample(model: Model, settings: Settings, goal: Goal, options: Options, run: Run | None = None) -> Fit:
@@ -63,7 +63,7 @@ def sample(model: Model, settings: Settings, goal: Goal, options: Options, run: 
             f"The checkpoint {options.checkpoint} has {_draws(run):,} draws a chain, more than the "
             f"{goal.most:,} asked for. Open it with `jaxarch.load`, ask for more, or name another file."
         )
-    if run and _draws(run) == next(goal.stops(_draws(run))) and _finished(model, goal, run):
+    if run and _finished(model, goal, run):
         run = replace(run, interrupted=False)
         if checkpoint:
             checkpoint.write(run)
@@ -75,7 +75,7 @@ def sample(model: Model, settings: Settings, goal: Goal, options: Options, run: 
     if not _draws(run):
         raise KeyboardInterrupt
     fit = Fit(model, run)
-    if not run.interrupted and (shortfall := goal.shortfall(model, run)):
+    if goal.target_ess and not run.interrupted and (shortfall := goal.shortfall(model, run)):
         fact = f"The target was not reached in {goal.most:,} draws a chain: {shortfall}."
         warn(fact, "Raise `max_draws`, or call `fit.extend(target_ess=...)`.", ConvergenceWarning)
     warn_about(fit)
@@ -100,9 +100,7 @@ def _advance(runner: Runner, model: Model, goal: Goal, bar: Bar, checkpoint: "Ch
             run = runner.result()
             if stopping or stop == goal.most or not (status := goal.shortfall(model, run)):
                 break
-        run = replace(
-            run, interrupted=bool(stopping) and not (_draws(run) == stop and _finished(model, goal, run))
-        )
+        run = replace(run, interrupted=bool(stopping) and not _finished(model, goal, run))
         if checkpoint:
             checkpoint.write(run)
     return run
@@ -113,7 +111,8 @@ def _draws(run: Run | None) -> int:
 
 
 def _finished(model: Model, goal: Goal, run: Run) -> bool:
-    return _draws(run) == goal.most or goal.shortfall(model, run) is None
+    done = _draws(run)
+    return done == next(goal.stops(done)) and (done == goal.most or goal.shortfall(model, run) is None)
 
 
 def _require_resumable(run: Run | None) -> None:

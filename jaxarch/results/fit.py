@@ -12,7 +12,7 @@ from jaxarch.errors import InputError
 from jaxarch.model.spec import Model
 from jaxarch.results import mixing, volatility
 from jaxarch.results.diagnostics import Problem, diagnostics
-from jaxarch.results.joint import Joint, Update, joint
+from jaxarch.results.joint import Joint, joint
 from jaxarch.results.parameters import scalars
 from jaxarch.results.summary import summary
 from jaxarch.sampling.run import Run
@@ -21,10 +21,9 @@ from jaxarch.sampling.run import Run
 class Fit:
     """A model and draws from its posterior. `jaxarch.fit` and `jaxarch.load` make one; it never changes."""
 
-    def __init__(self, model: Model, run: Run, update: Update | None = None) -> None:
+    def __init__(self, model: Model, run: Run) -> None:
         self.model = model
         self._run = run
-        self._update = update
 
     @property
     def draws(self) -> int:
@@ -49,7 +48,7 @@ class Fit:
     @property
     def notes(self) -> tuple[str, ...]:
         """Facts about the data: zeros, missing cells, islands, changes to the weights."""
-        return (self._update or self.model).panel.notes
+        return self.model.panel.notes
 
     @cached_property
     def idata(self) -> Any:
@@ -122,9 +121,6 @@ class Fit:
             f"{count(settings.chains, 'chain')} x {count(self.draws, 'draw')}, {settings.sampler} sampler, "
             f"{settings.precision} on {self.device}, {sum(self.timing.values()):.1f} s",
         ]
-        if self._update:
-            added = len(self._update.panel.returns) - len(self.model.panel.returns)
-            lines.append(f"Updated with {count(added, 'later row')}, without a refit")
         if self.draws:
             digits = dict.fromkeys(["ess_bulk", "ess_tail"], "{:.0f}".format)
             table = self.summary(cells=False).rename_axis(None)
@@ -137,6 +133,11 @@ class Fit:
             raise InputError(
                 "This checkpoint is from warm-up and has no draws. Go on with `fit.extend(draws)`."
             )
+
+    @property
+    def _later_rows(self) -> int:
+        """How many of the panel's rows `update` added after sampling."""
+        return len(self.model.panel.returns) - 1 - self._run.state["factors"].shape[1]
 
     @cached_property
     def _joint(self) -> Joint:

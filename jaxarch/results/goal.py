@@ -1,4 +1,4 @@
-"""When to stop sampling: at a number of draws, or at a target ESS."""
+"""When to stop sampling: at a number of draws, at a target ESS, or by default once the diagnostics pass."""
 
 import math
 from collections.abc import Iterator
@@ -6,68 +6,79 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
-import numpy as np
-
 from jaxarch.errors import InputError
 from jaxarch.model import checks
 from jaxarch.model.spec import Model
 from jaxarch.results import mixing
-from jaxarch.results.diagnostics import MAX_R_HAT
+from jaxarch.results.diagnostics import MAX_R_HAT, MIN_ESS
 from jaxarch.results.parameters import COEFFICIENTS, flattened, parameters
-from jaxarch.sampling.run import Run
+from jaxarch.sampling.run import Run, Settings
 
 WARMUP = {"blocked": 500, "paper": 5_000}
 DRAWS = {"blocked": 2_000, "paper": 20_000}
-_CAP_IN_DEFAULT_RUNS = 25
+_MAX_DRAWS = 64_000
+# Cells x chains x draws: a few minutes of one core. Nobody asked for more than that.
+_MAX_DEFAULT_WORK = 2_000_000_000
 _STEP = 250
-_GROWTH = 1.2
+_GROWTH_TO_TARGET = 1.2
 
 
 @dataclass(frozen=True)
 class Goal:
-    """Counts are draws in each chain. Without a target, `least` equals `most`."""
+    """From `least` to `most` draws in each chain: as few as reach the target or pass the diagnostics."""
 
     least: int
     most: int
     target_ess: float | None = None
 
     def stops(self, done: int) -> Iterator[int]:
-        """The counts at which to test the target. They ignore `done`, so a resumed run stops where one
-        left alone would."""
-        stop = _STEP
-        yield from [self.least] * (done <= self.least)
+        """The counts, from `done` on, at which to test. A resumed run meets the same ones as an unbroken."""
+        if done <= self.least < self.most:
+            yield self.least
+        stop, growth = (_STEP, _GROWTH_TO_TARGET) if self.target_ess else (self.least, 2)
         while stop < self.most:
             if stop > self.least and stop >= done:
                 yield stop
-            stop = _STEP * math.ceil(stop * _GROWTH / _STEP)
-        if self.most > self.least:
-            yield self.most
+            stop = _STEP * math.ceil(stop * growth / _STEP)
+        yield self.most
 
     def shortfall(self, model: Model, run: Run) -> str | None:
-        """How ρ, γ, δ and β miss the target, or None if they meet it."""
-        if self.target_ess is None:
+        """How the run misses the goal, or None if it does not."""
+        named = parameters(model, run.draws)
+        if self.target_ess:
+            named = {name: named[name] for name in COEFFICIENTS if name in named}
+        table = mixing.table(flattened(named))
+        sizes = table["ess_bulk"] if self.target_ess else table[["ess_bulk", "ess_tail"]]
+        ess, r_hat = sizes.to_numpy().min(), table["r_hat"].to_numpy().max()
+        wanted = self.target_ess or MIN_ESS
+        if ess >= wanted and r_hat <= MAX_R_HAT:
             return None
-        rows = flattened(parameters(model, {name: run.draws[name] for name in COEFFICIENTS})).values()
-        ess, r_hat = np.min([*map(mixing.ess_bulk, rows)]), np.max([*map(mixing.r_hat, rows)])
-        if ess >= self.target_ess and r_hat <= MAX_R_HAT:
-            return None
-        return f"ESS {ess:,.0f} of {self.target_ess:,.0f}, R-hat {r_hat:.3f}"
+        return f"ESS {ess:,.0f} of {wanted:,.0f}, R-hat {r_hat:.3f}"
 
 
 def choose(
-    sampler: str, draws: int | None, target_ess: float | None, max_draws: int | None, done: int = 0
+    model: Model,
+    settings: Settings,
+    draws: int | None,
+    target_ess: float | None,
+    max_draws: int | None,
+    done: int = 0,
 ) -> Goal:
     """The goal of a run that adds `draws` to the `done` that it has."""
+    least = done if draws is None else done + checks.whole_number("draws", draws, least=1)
+    if max_draws is not None:
+        max_draws = checks.whole_number("max_draws", max_draws, least=max(least, 1))
+    if target_ess is not None:
+        most = max_draws or least + _MAX_DRAWS
+        return Goal(least or min(_STEP, most), most, positive("target_ess", target_ess))
     if draws is not None:
-        draws = done + checks.whole_number("draws", draws, least=1)
-    if target_ess is None:
         if max_draws is not None:
-            raise InputError("max_draws caps a run to target_ess. Give target_ess too, or use draws instead.")
-        return Goal(draws or DRAWS[sampler], draws or DRAWS[sampler])
-    if max_draws is None:
-        max_draws = (draws or done) + _CAP_IN_DEFAULT_RUNS * DRAWS[sampler]
-    most = checks.whole_number("max_draws", max_draws, least=draws or done + 1)
-    return Goal(draws or done or min(_STEP, most), most, positive("target_ess", target_ess))
+            raise InputError("draws is exact, so max_draws has nothing to cap. Drop one, or give target_ess.")
+        return Goal(least, least)
+    usual = DRAWS[settings.sampler]
+    affordable = _MAX_DEFAULT_WORK // (model.panel.log_squares.size * settings.chains) // _STEP * _STEP
+    most = max_draws or max(usual, min(_MAX_DRAWS, affordable))
+    return Goal(min(usual, most), most)
 
 
 def positive(name: str, value: Any) -> float:

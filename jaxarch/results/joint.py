@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxarch.data.panel import Panel
 from jaxarch.sampling.run import Run
 
 
@@ -22,16 +21,6 @@ class Joint:
     persistence: np.ndarray  # (S, Q), zero where the factors are independent over time
     imputed: np.ndarray  # (S, m) Y*, in the panel's row-major order
     chains: int
-
-
-@dataclass(frozen=True, eq=False)
-class Update:
-    """Rows that arrived after the fit, and the states filtered through them."""
-
-    panel: Panel
-    """The fitted rows, then the new ones."""
-
-    arrays: dict[str, np.ndarray]
 
 
 def joint(run: Run) -> Joint:

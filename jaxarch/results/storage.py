@@ -21,7 +21,6 @@ from jaxarch.model.spec import Model
 from jaxarch.results import export, stored_labels
 from jaxarch.results.atomic import replacing
 from jaxarch.results.fit import Fit
-from jaxarch.results.joint import Update
 from jaxarch.sampling.run import Run, Settings
 
 FORMAT_VERSION = 1
@@ -30,12 +29,10 @@ _REFERENCE = "$array"
 
 
 def save(fit: Fit, path: str | os.PathLike) -> None:
-    update = fit._update
     contents = {
         "panel": _stored_panel(fit.model.panel),
         "options": fit.model._options,
         "run": vars(fit._run) | {"settings": asdict(fit._run.settings)},
-        "update": update and {"panel": _stored_panel(update.panel), "arrays": update.arrays},
     }
     arrays: dict[str, np.ndarray] = {}
     manifest = json.dumps(_with_references(contents, "", arrays))
@@ -79,8 +76,7 @@ def _require_format(attributes: dict, path: str | os.PathLike) -> None:
 def _fit(contents: dict[str, Any]) -> Fit:
     model = Model._from_panel(_panel(contents["panel"]), contents["options"])
     run = Run(**contents["run"] | {"settings": Settings(**contents["run"]["settings"])})
-    update = contents["update"]
-    return Fit(model, run, update and Update(_panel(update["panel"]), update["arrays"]))
+    return Fit(model, run)
 
 
 def _stored_panel(panel: Panel) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from typing import Any
 
 @contextmanager
 def deferred_interrupt() -> Iterator[threading.Event]:
-    """The first Ctrl-C sets the event, and a second raises as usual. A program's own handler is left alone."""
+    """The first Ctrl-C sets the event; a second raises as usual. A program's own handler is left alone."""
     requested = threading.Event()
     usual = signal.default_int_handler
     if (

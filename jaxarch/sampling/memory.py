@@ -123,7 +123,8 @@ def _require(parts: list[Need], room: float, kind: str, escape: str = "") -> Non
         ranked = sorted(parts, reverse=True)[:3]
         advice = "; ".join(f"{_size(part.size)} for {part.purpose} ({part.remedy})" for part in ranked)
         raise InputError(
-            f"This fit needs about {_size(total)} of {kind}, and {_size(room)} is available: {advice}.{escape}"
+            f"This fit needs about {_size(total)} of {kind}, and {_size(room)} is available. "
+            f"It would take {advice}.{escape}"
         )
 
 

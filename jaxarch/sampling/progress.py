@@ -27,7 +27,7 @@ class Bar:
         stage, done, total = (
             ("Warm-up", sweeps, warmup) if sweeps < warmup else ("Sampling", sweeps - warmup, draws)
         )
-        text = f"{done:,}/{total:,}" + f" ({status})" * bool(status)
+        text = f"{done:,}/{total:,}" + f" (extending: {status})" * bool(status)
         self._progress.update(
             self._task, description=stage, completed=sweeps, total=warmup + draws, status=text
         )
