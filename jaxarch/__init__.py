@@ -15,6 +15,7 @@ _HOMES = {
     "Prior": "jaxarch.model.prior",
     "State": "jaxarch.sampling.state",
     "kernel": "jaxarch.sampling.kernel",
+    "select_factors": "jaxarch.selection",
     "simulate": "jaxarch.model.simulate",
     "read_panel": "jaxarch.data.read",
     "prepare": "jaxarch.data.prepare",

@@ -59,3 +59,7 @@ class InterruptedWarning(JaxarchWarning):
 
 class InfiniteMomentWarning(JaxarchWarning):
     """A forecast's variance does not exist, and is given as inf."""
+
+
+class SelectionWarning(JaxarchWarning):
+    """Monte Carlo error is too large to tell the best models apart."""

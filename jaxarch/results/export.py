@@ -15,10 +15,14 @@ if TYPE_CHECKING:
 
 
 def idata(fit: "Fit") -> Any:
+    return for_arviz({name: group.copy(deep=True) for name, group in groups(fit).items()})
+
+
+def for_arviz(named: dict[str, xr.Dataset]) -> Any:
     """`InferenceData` under ArviZ 0.x, and the `DataTree` that replaced it under 1.x."""
     import arviz
 
-    tree = xr.DataTree.from_dict({name: group.copy(deep=True) for name, group in groups(fit).items()})
+    tree = xr.DataTree.from_dict(named)
     return arviz.from_datatree(tree) if arviz.__version__.startswith("0.") else tree
 
 

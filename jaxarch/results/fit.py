@@ -2,7 +2,7 @@
 
 import os
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,9 @@ from jaxarch.results.joint import Joint, joint
 from jaxarch.results.parameters import scalars
 from jaxarch.results.summary import summary
 from jaxarch.sampling.run import Run
+
+if TYPE_CHECKING:
+    from jaxarch.results.criteria import DIC
 
 
 class Fit:
@@ -113,6 +116,54 @@ class Fit:
         goal = drive.further(self, draws, target_ess, max_draws)
         options = drive.Options(progress, device, checkpoint, checkpoint_every)
         return drive.sample(self.model, self._run.settings, goal, options, self._run)
+
+    def dic(self, kind: str = "marginal") -> "DIC":
+        """The deviance information criterion: a float, with `.effective_parameters` and `.standard_error`.
+
+        Args:
+            kind: "marginal" sums the mixture indicators out; "paper" conditions on them, as the paper does.
+        """
+        from jaxarch.results.criteria import dic
+
+        return dic(self, kind)
+
+    def log_likelihood(self, *, draws: int | None = None) -> Any:
+        """`idata` for the kept draws, with each cell's log-likelihood, for `az.loo` and `az.compare`.
+
+        Args:
+            draws: The most draws to use from each chain, evenly spaced; by default all that were kept.
+        """
+        from jaxarch.results.criteria import log_likelihood
+
+        return log_likelihood(self, draws=draws)
+
+    def factors(self, quantile: float = 0.5, *, rotate: bool | None = None) -> pd.DataFrame:
+        """A posterior quantile of the factors, time x factor, aligned across draws and strongest first.
+
+        Args:
+            rotate: Whether global factors may be rotated into each other; by default, unless persistent.
+        """
+        from jaxarch.results.factors import factors
+
+        return factors(self, quantile, rotate=rotate)
+
+    def loadings(self, quantile: float = 0.5, *, rotate: bool | None = None) -> pd.DataFrame:
+        """A posterior quantile of the loadings that go with `factors`, unit x factor."""
+        from jaxarch.results.factors import loadings
+
+        return loadings(self, quantile, rotate=rotate)
+
+    def factor_shares(self, *, rotate: bool | None = None) -> pd.DataFrame:
+        """For each of `factors`, the variance that it adds to log h, its share, and whether it is active."""
+        from jaxarch.results.factors import factor_shares
+
+        return factor_shares(self, rotate=rotate)
+
+    def active_factors(self) -> int:
+        """How many factors, the clusters' included, are stronger than noise with 95% probability."""
+        from jaxarch.results.factors import active_factors
+
+        return active_factors(self)
 
     def __repr__(self) -> str:
         settings = self._run.settings

@@ -28,6 +28,7 @@ _LATEX = str.maketrans(
         "]": "{]}",
         "*": "{*}",
         "′": "$'$",
+        "≤": r"$\le$",
     }
 )
 
@@ -55,6 +56,15 @@ def to_latex(frame: pd.DataFrame, *, digits: int = 3, bold: Collection[int] = ()
     header, *body = (" & ".join(row) + r" \\" for row in cells)
     opening = rf"\begin{{tabular}}{{{'l' * frame.index.nlevels}{'r' * frame.shape[1]}}}"
     return "\n".join([opening, r"\toprule", header, r"\midrule", *body, r"\bottomrule", r"\end{tabular}", ""])
+
+
+def figure(value: float) -> str:
+    """Three decimals, or three digits and an exponent where those would round to nothing."""
+    return f"{value:.2e}" if 0 < abs(value) < 0.0005 else f"{value:.3f}"
+
+
+def interval(lower: float, upper: float) -> str:
+    return f"({figure(lower)}, {figure(upper)})"
 
 
 def _latex(text: str) -> str:
