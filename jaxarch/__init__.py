@@ -8,6 +8,7 @@ from jaxarch._version import __version__
 # Names resolve on first use, so that `import jaxarch` loads neither JAX nor ArviZ.
 _HOMES = {
     "Fit": "jaxarch.results.fit",
+    "backtest": "jaxarch.rolling",
     "fit": "jaxarch.api",
     "load": "jaxarch.api",
     "InputError": "jaxarch.errors",

@@ -19,6 +19,9 @@ from jaxarch.sampling.run import Run
 
 if TYPE_CHECKING:
     from jaxarch.results.criteria import DIC
+    from jaxarch.results.forecast import Forecast
+    from jaxarch.results.residual_checks import ResidualChecks
+    from jaxarch.results.spillovers import Spillovers
 
 
 class Fit:
@@ -164,6 +167,56 @@ class Fit:
         from jaxarch.results.factors import active_factors
 
         return active_factors(self)
+
+    def forecast(
+        self,
+        horizon: int = 1,
+        exog: Any = None,
+        *,
+        dates: Any = None,
+        weights: Any = None,
+        keep: int | None = None,
+        seed: int = 0,
+    ) -> "Forecast":
+        """Variance, volatility, value at risk and expected shortfall for each of the next `horizon` periods.
+
+        Args:
+            exog: The covariates in those periods, in any form that `fit` takes. A number holds one constant.
+            dates: The periods' labels, where they do not follow from the returns' own.
+            weights: The network in those periods; by default the last one.
+            keep: Use at most this many of the kept draws, to save time and memory.
+            seed: For the simulated tails. The variance is exact given the draws.
+        """
+        from jaxarch.results.forecast import forecast
+
+        return forecast(self, horizon, exog, dates=dates, weights=weights, keep=keep, seed=seed)
+
+    def update(self, returns: Any, exog: Any = None, *, weights: Any = None, seed: int = 0) -> "Fit":
+        """A new fit that goes on with these later rows. The parameters stay; factors and gaps are filtered.
+
+        `weights`, one network or a mapping from dates, replaces the last network from the first new row.
+        """
+        from jaxarch.results.update import update
+
+        return update(self, returns, exog, weights=weights, seed=seed)
+
+    def spillovers(self, *, level: float = 0.95, at: Any = None) -> "Spillovers":
+        """Effects through the network in force `at` a date, by default the last, with credible intervals."""
+        from jaxarch.results.spillovers import spillovers
+
+        return spillovers(self, level=level, at=at)
+
+    def posterior_predictive(self, *, draws: int = 50, seed: int = 0) -> Any:
+        """`idata`, cut to `draws` in each chain, with a posterior_predictive group of replicated returns."""
+        from jaxarch.results.predictive import posterior_predictive
+
+        return posterior_predictive(self, draws=draws, seed=seed)
+
+    def residual_checks(self, *, lags: int | None = None) -> "ResidualChecks":
+        """Ljung-Box tests of each unit's squared residuals, by default over 10 lags, and Moran's I."""
+        from jaxarch.results.residual_checks import residual_checks
+
+        return residual_checks(self, lags=lags)
 
     def __repr__(self) -> str:
         settings = self._run.settings

@@ -1,0 +1,1 @@
+"""The parts of `jaxarch.backtest`: folds, each model's one-step forecasts, and their scores."""

@@ -1,0 +1,24 @@
+"""Posterior medians with equal-tailed credible bounds."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from jaxarch.errors import InputError
+
+BAND = ("median", "lower", "upper")
+
+
+def probability(name: str, value: Any) -> float:
+    if not (isinstance(value, Real) and 0 < float(value) < 1):
+        raise InputError(f"{name} must lie strictly between 0 and 1, not {value!r}.")
+    return float(value)
+
+
+def band(draws: np.ndarray, level: float, axis: int = 0) -> np.ndarray:
+    """The three statistics of `BAND` along a new first axis."""
+    tail = (1 - probability("level", level)) / 2
+    # Interpolating between order statistics would turn an infinite bound into NaN.
+    method: Any = "linear" if np.isfinite(draws).all() else "nearest"
+    return np.quantile(draws, [0.5, tail, 1 - tail], axis=axis, method=method)

@@ -1,0 +1,47 @@
+"""The diagonal, row sums and column sums of (I − rM)⁻¹ for many values of r.
+
+As functions of arctanh(r · radius) they are analytic in a strip of half-width π/4, whatever the spectrum,
+so a few exact solutions and a Chebyshev series give them for every draw.
+"""
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from scipy import sparse
+from scipy.sparse import linalg
+
+from jaxarch.model.spectrum import stability_radius
+
+_MOST_UNITS_TO_INVERT = 1000
+_COLUMNS_A_SOLVE = 16
+_DIGITS = 8
+
+
+def margins(network: sparse.csr_array, strengths: np.ndarray) -> np.ndarray:
+    """(3, value of r, unit): the diagonal, the row sums and the column sums."""
+    radius = stability_radius([network])
+    # Without cycles every r is stable, and the radius is only a scale.
+    radius = min(radius, (1 - 1e-9) / max(np.abs(strengths).max(), 1e-300))
+    places = np.arctanh(strengths * radius)
+    centre, reach = (places.max() + places.min()) / 2, max(np.ptp(places) / 2, 1e-9)
+    count = int(np.ceil(_DIGITS * np.log(10) / np.arcsinh(np.pi / 4 / reach))) + 1
+    nodes = chebyshev.chebpts1(count)
+    # 1 − (r · radius)² takes out the growth toward the ends, so that the error is relative.
+    exact = [(1 - r**2) * _exact(network, r / radius) for r in np.tanh(centre + reach * nodes)]
+    weights = chebyshev.chebvander((places - centre) / reach, count - 1) @ np.linalg.inv(
+        chebyshev.chebvander(nodes, count - 1)
+    )
+    return (weights * np.cosh(places)[:, None] ** 2) @ np.stack(exact, axis=1)
+
+
+def _exact(network: sparse.csr_array, strength: float) -> np.ndarray:
+    units = network.shape[0]
+    system = sparse.csc_array(sparse.eye_array(units) - strength * network)
+    if units <= _MOST_UNITS_TO_INVERT:
+        inverse = np.linalg.inv(system.toarray())
+        return np.stack([inverse.diagonal(), inverse.sum(axis=1), inverse.sum(axis=0)])
+    factors, ones = linalg.splu(system, permc_spec="MMD_AT_PLUS_A"), np.ones(units)
+    diagonal = [
+        factors.solve(np.eye(units, min(_COLUMNS_A_SOLVE, units - first), -first)).diagonal(-first).copy()
+        for first in range(0, units, _COLUMNS_A_SOLVE)
+    ]
+    return np.stack([np.concatenate(diagonal), factors.solve(ones), factors.solve(ones, trans="T")])

@@ -1,0 +1,126 @@
+"""`backtest`: one-step forecasts from a rolling origin, scored against univariate rivals."""
+
+import inspect
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from rich.console import Console
+from rich.progress import Progress
+
+from jaxarch import api
+from jaxarch.data.assemble import append
+from jaxarch.data.notes import listing, warn
+from jaxarch.data.returns import as_returns
+from jaxarch.errors import InputError, JaxarchWarning
+from jaxarch.evaluation.folds import Fold, OneStep, first_test_row, folds, usable_covariates
+from jaxarch.evaluation.one_step import one_step
+from jaxarch.evaluation.rivals import RIVALS, chosen_rivals
+from jaxarch.evaluation.scores import MODEL, Backtest
+from jaxarch.model import checks
+from jaxarch.results.forecast import tail_level
+
+# A forecast averages over the draws, and needs fewer of them than an interval for a parameter does.
+SHORT_RUN = {"draws": 500, "keep": 500}
+
+
+def backtest(
+    returns: Any,
+    weights: Any,
+    exog: Any = None,
+    factors: int = 2,
+    *,
+    test: Any = 0.3,
+    refit: int | None = None,
+    expanding: bool = False,
+    demean: bool = False,
+    exog_known: bool = False,
+    level: float = 0.05,
+    rivals: Sequence[str] = ("garch", "log-arch", "ewma"),
+    progress: bool = True,
+    **options: Any,
+) -> Backtest:
+    """Forecast each test row from the rows before it, with jaxarch and with each rival.
+
+    Args:
+        returns, exog, factors: As in `fit`.
+        weights: As in `fit`, or a function that builds them from each fit's training returns.
+        test: The last rows, to be forecast: their number, their share, or the first one's date.
+        refit: Rows between fits; by default there is one fit. In between, models take in each new row.
+        expanding: Train on all earlier rows, which compiles anew for each fit, rather than on a window
+            as long as the first.
+        demean: Subtract each unit's training mean, for all models alike.
+        exog_known: Whether a row's covariates are known one period ahead. If not, they are lagged one row.
+        level: The tail probability of the value at risk.
+        rivals: Any of "garch" (which needs the `backtest` extra), "log-arch" and "ewma".
+        progress: Show a bar, in a terminal or a notebook.
+        options: Other arguments of `fit`. `draws` and `keep` default to 500.
+    """
+    flags = {"expanding": expanding, "demean": demean, "exog_known": exog_known, "progress": progress}
+    for name, flag in flags.items():
+        checks.one_of(name, flag, (False, True))
+    frame, level, names = as_returns(returns), tail_level(level), chosen_rivals(rivals)
+    covariates = usable_covariates(exog, frame, exog_known, by_position=not isinstance(returns, pd.DataFrame))
+    plan = list(folds(frame, covariates, first_test_row(frame.index, test), refit, expanding, demean))
+    options = _fit_options(factors, options)
+
+    console, outcomes, doubts = Console(stderr=True), [], []
+    shown = progress and (console.is_terminal or console.is_jupyter)
+    with Progress(console=console, transient=True, disable=not shown) as bar:
+        for fold in bar.track(plan, description="Backtest"):
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", JaxarchWarning)
+                outcomes.append(_run(fold, weights, names, level, options))
+            doubts.append(caught)
+    _warn_once(doubts)
+
+    realized = pd.concat([fold.returns.iloc[fold.known :] for fold in plan])
+    forecasts, records = zip(*outcomes, strict=True)
+    measures = {
+        measure: {
+            model: pd.DataFrame(np.concatenate([each[model][place] for each in forecasts]), *realized.axes)
+            for model in (MODEL, *names)
+        }
+        for place, measure in enumerate(OneStep._fields)
+    }
+    firsts = pd.Index([fold.raw.index[fold.known] for fold in plan], name=frame.index.name)
+    return Backtest(realized, **measures, level=level, refits=pd.DataFrame(records, firsts))
+
+
+def _fit_options(factors: int, options: dict[str, Any]) -> dict[str, Any]:
+    allowed = set(inspect.signature(api.fit).parameters) - {"checkpoint", "checkpoint_every"}
+    if unknown := sorted(set(options) - allowed):
+        raise InputError(
+            f"backtest has no option {listing(unknown)}. It takes those of `fit`, but checkpoints."
+        )
+    # The paper's sampler, and a run to a target, need their own longer defaults.
+    short = "target_ess" not in options and options.get("sampler") != "paper"
+    return (SHORT_RUN if short else {}) | options | {"factors": factors, "progress": False}
+
+
+def _run(
+    fold: Fold, weights: Any, rivals: list[str], level: float, options: dict[str, Any]
+) -> tuple[dict[str, OneStep], dict[str, float]]:
+    zeros = options.get("zeros", "min")
+    training, exog = fold.inputs(slice(fold.known), zeros)
+    network = weights(fold.raw.iloc[: fold.known].copy()) if callable(weights) else weights
+    fit = api.fit(training, network, exog, **options)
+    if fit.interrupted:
+        raise KeyboardInterrupt
+    schedule = network if isinstance(network, Mapping) else None
+    panel = append(fit.model.panel, *fold.inputs(slice(fold.known, None), zeros), schedule)
+    forecasts = {MODEL: one_step(fit, panel, level, np.random.default_rng(fit._run.settings.seed))}
+    forecasts |= {name: RIVALS[name](fold, panel, fit.model.windows, level) for name in rivals}
+    mixing = fit.summary(cells=False).filter(regex="^(rho|gamma|delta|beta)", axis=0)
+    return forecasts, {"rows": fold.known, "r_hat": mixing["r_hat"].max(), "ess": mixing["ess_bulk"].min()}
+
+
+def _warn_once(doubts: list[list[warnings.WarningMessage]]) -> None:
+    """Every fit tends to raise the same doubts: give each kind as the first fit to raise it did."""
+    for category in dict.fromkeys(doubt.category for caught in doubts for doubt in caught):
+        by_fit = [[str(doubt.message) for doubt in caught if doubt.category is category] for caught in doubts]
+        first, *others = filter(None, by_fit)
+        for message in dict.fromkeys(first):
+            warn(message, f"({1 + len(others)} of {len(doubts)} fits gave such a warning.)", category)
