@@ -7,7 +7,9 @@ import typer
 from jaxarch._version import __version__
 from jaxarch.commands.demo import demo
 from jaxarch.commands.fit import fit
+from jaxarch.commands.replicate import replicate
 from jaxarch.commands.report import report
+from jaxarch.commands.select import select
 from jaxarch.commands.shared import compilation, console
 from jaxarch.commands.simulate import simulate
 
@@ -23,6 +25,8 @@ COMMANDS = [
     demo,
     fit,
     report,
+    replicate,
+    select,
     simulate,
 ]
 for command in COMMANDS:

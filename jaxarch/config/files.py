@@ -17,11 +17,16 @@ from jaxarch.errors import InputError
 _SHORT_LIST = re.compile(r"\[\n((?: +[-+.\w\"]+,\n){1,8})\]")
 
 
-def load_config(path: Path | None, overrides: Iterable[tuple[str, Any]] = ()) -> Config:
-    """The config in `path`, with each dotted key of `overrides` set in turn. None removes a key."""
+def read_tables(path: Path | None, overrides: Iterable[tuple[str, Any]] = ()) -> dict[str, Any]:
+    """The tables in `path`, with each dotted key of `overrides` set in turn. None removes a key."""
     tables = {} if path is None else _anchored(_parse(path), path.parent.resolve())
     for key, value in overrides:
         _assign(tables, key, value)
+    return tables
+
+
+def load_config(path: Path | None, overrides: Iterable[tuple[str, Any]] = ()) -> Config:
+    tables = read_tables(path, overrides)
     try:
         return Config.model_validate(tables)
     except ValidationError as error:

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, model_validator
 
 from jaxarch.config.section import Count, Positive, Section, Size
+from jaxarch.config.selection import ReplicateSection, SelectSection
 from jaxarch.config.sources import Clusters, Covariate, Data, Map, Weights
 
 
@@ -60,6 +61,8 @@ class Config(Section):
     model: ModelSection = ModelSection()
     prior: PriorSection = PriorSection()
     run: RunSection = RunSection()
+    select: SelectSection | None = None
+    replicate: ReplicateSection | None = None
 
     @model_validator(mode="after")
     def _has_weights(self) -> Self:
