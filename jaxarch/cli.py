@@ -5,8 +5,10 @@ from typing import Annotated
 import typer
 
 from jaxarch._version import __version__
+from jaxarch.commands.backtest import backtest
 from jaxarch.commands.demo import demo
 from jaxarch.commands.fit import fit
+from jaxarch.commands.forecast import forecast
 from jaxarch.commands.replicate import replicate
 from jaxarch.commands.report import report
 from jaxarch.commands.select import select
@@ -24,6 +26,8 @@ app = typer.Typer(
 COMMANDS = [
     demo,
     fit,
+    forecast,
+    backtest,
     report,
     replicate,
     select,

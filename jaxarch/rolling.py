@@ -22,9 +22,6 @@ from jaxarch.evaluation.scores import MODEL, Backtest
 from jaxarch.model import checks
 from jaxarch.results.forecast import tail_level
 
-# A forecast averages over the draws, and needs fewer of them than an interval for a parameter does.
-SHORT_RUN = {"draws": 500, "keep": 500}
-
 
 def backtest(
     returns: Any,
@@ -95,9 +92,14 @@ def _fit_options(factors: int, options: dict[str, Any]) -> dict[str, Any]:
         raise InputError(
             f"backtest has no option {listing(unknown)}. It takes those of `fit`, but checkpoints."
         )
-    # The paper's sampler, and a run to a target, need their own longer defaults.
-    short = "target_ess" not in options and options.get("sampler") != "paper"
-    return (SHORT_RUN if short else {}) | options | {"factors": factors, "progress": False}
+    return run_defaults(options) | options | {"factors": factors, "progress": False}
+
+
+def run_defaults(options: Mapping[str, Any]) -> dict[str, Any]:
+    """A forecast averages over the draws, and so needs fewer than a parameter's interval does."""
+    if options.get("target_ess") is not None or options.get("sampler") == "paper":
+        return {"keep": 500}
+    return {"keep": 500, "draws": 500}
 
 
 def _run(

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, model_validator
 
+from jaxarch.config.backtest import BacktestSection
 from jaxarch.config.section import Count, Positive, Section, Size
 from jaxarch.config.selection import ReplicateSection, SelectSection
 from jaxarch.config.sources import Clusters, Covariate, Data, Map, Weights
@@ -61,6 +62,7 @@ class Config(Section):
     model: ModelSection = ModelSection()
     prior: PriorSection = PriorSection()
     run: RunSection = RunSection()
+    backtest: BacktestSection | None = None
     select: SelectSection | None = None
     replicate: ReplicateSection | None = None
 

@@ -1,0 +1,130 @@
+"""`jaxarch forecast`: variance, volatility and tail risk from a saved fit."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+import jaxarch
+from jaxarch.commands.shared import console
+from jaxarch.commands.shared.job import RESOLVED_CONFIG
+from jaxarch.commands.shared.output import POSTERIOR, staged
+from jaxarch.config.files import load_config, parse_setting
+from jaxarch.config.schema import Config
+from jaxarch.errors import InputError
+
+if TYPE_CHECKING:
+    from jaxarch.results.fit import Fit
+
+UPDATED = "updated.nc"
+
+
+def forecast(
+    saved: Annotated[Path, Argument(metavar="FIT", help="A saved fit, or the output folder of one.")],
+    horizon: Annotated[int, Option(metavar="N", help="The number of periods ahead.")] = 1,
+    exog: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME=VALUE", help="A future covariate: a number, 1,2,3 by step, or a file. Repeatable."
+        ),
+    ] = None,
+    date: Annotated[
+        list[str] | None, Option("--date", metavar="DATE", help="A target date, if not inferred. One a step.")
+    ] = None,
+    update: Annotated[
+        bool, Option("--update", help="First read the fit's data again, and take in its later rows.")
+    ] = False,
+    config: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="The config for --update. By default, the one beside the fit."),
+    ] = None,
+    settings: Annotated[
+        list[str] | None,
+        Option("--set", metavar="KEY=VALUE", help="Change that config, as in data.file=new.csv."),
+    ] = None,
+    level: Annotated[float, Option(metavar="P", help="The credible level of the interval.")] = 0.95,
+    risk: Annotated[float, Option(metavar="P", help="The tail probability of the value at risk.")] = 0.05,
+    keep: Annotated[int | None, Option(metavar="N", help="Use at most this many draws.")] = None,
+    seed: Annotated[int, Option(metavar="N", help="The random seed.")] = 0,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="The output folder. By default, that of the fit.")
+    ] = None,
+) -> None:
+    """Forecast each unit's variance, volatility, value at risk and expected shortfall."""
+    from jaxarch.results.tables import write_csv
+
+    if (config or settings) and not update:
+        raise InputError("--config and --set say where later rows come from. Give --update too.")
+    saved = saved.expanduser()
+    saved = saved / POSTERIOR if saved.is_dir() else saved
+    fit = latest = jaxarch.load(saved)
+    covariates = _future_covariates(exog or [], fit.model.panel.covariates)
+    with staged((out or saved.parent).expanduser()) as folder:
+        if update:
+            path = config or saved.with_name(RESOLVED_CONFIG)
+            latest = _updated(fit, load_config(path, map(parse_setting, settings or ())), seed)
+        if latest is not fit:
+            latest.save(folder / UPDATED)
+        table = latest.forecast(horizon, covariates, dates=date or None, keep=keep, seed=seed).table(
+            level, risk
+        )
+        write_csv(table, folder / "forecast.csv")
+        console.say(f"\n{table.to_string(max_rows=60, float_format='{:.4g}'.format)}\n")
+
+
+def _future_covariates(given: list[str], names: tuple[str, ...]) -> dict[str, Any] | None:
+    values = {name: value for name, _, value in (text.partition("=") for text in given)}
+    if sorted(values) != sorted(names) or len(values) < len(given) or not all(values.values()):
+        flags = " ".join(f"--exog {name}=VALUE" for name in names)
+        raise InputError(
+            f"The forecast needs each covariate's future values, once: {flags}. VALUE is a number to hold it "
+            "at, one number a step separated by commas, or a file."
+            if names
+            else "The model has no covariates. Leave --exog out."
+        )
+    return {name: _numbers_or_file(name, value) for name, value in values.items()} or None
+
+
+def _numbers_or_file(name: str, value: str) -> Any:
+    try:
+        numbers = [float(part) for part in value.split(",")]
+    except ValueError:
+        frame = jaxarch.read_panel(Path(value).expanduser())
+        console.say(frame.attrs["description"])
+        return frame[name] if name in frame.columns else frame  # noqa: SIM401
+    return numbers if len(numbers) > 1 else numbers[0]
+
+
+def _updated(fit: "Fit", config: Config, seed: int) -> "Fit":
+    from jaxarch.commands.shared.inputs import read_inputs
+    from jaxarch.data.covariates import align_covariates
+    from jaxarch.data.notes import count, show
+
+    inputs, panel = read_inputs(config), fit.model.panel
+    old, returns = panel.returns, inputs.raw_returns
+    if old.index[-1] not in returns.index:
+        raise InputError(f"The data lack the fit's last row, {show(old.index[-1])}, so rows may be skipped.")
+    known = returns.index.get_loc(old.index[-1]) + 1
+    if known == len(returns):
+        hint = " The config sets an end: remove it with --set data.end=" * (config.data.end is not None)
+        console.warn(f"The data have no rows after {show(old.index[-1])}, so nothing was updated.{hint}")
+        return fit
+
+    # Demeaning must take off what the fit took off, which the rows in common reveal.
+    shift = (returns.reindex_like(old) - old).median() * inputs.demean
+    returns = returns - shift.reindex(returns.columns).fillna(0)
+    if (revised := (returns.reindex_like(old) - old).abs() > 1e-6 * old.abs().mean()).any(axis=None):
+        console.warn(
+            f"{count(revised.sum().sum(), 'fitted return')} changed in the data. The fit keeps the old "
+            "values: fit again to use the new."
+        )
+    exog = None
+    if inputs.exog or panel.covariates:
+        values = align_covariates(
+            inputs.exog, returns.index[known - 1 :], old.columns, names=panel.covariates
+        )[0]
+        demeaned = any(table.demean for table in config.covariates or ())
+        exog = values[1:] - demeaned * (values[0] - panel.exog[-1])
+    weights = inputs.weights_for(inputs.raw_returns) if len(config.weights or ()) > 1 else None
+    console.say(f"Updating with {count(len(returns) - known, 'later row')}, to {show(returns.index[-1])}.")
+    return fit.update(returns.iloc[known:], exog, weights=weights, seed=seed)
