@@ -13,8 +13,6 @@ from jaxarch.commands.shared.output import REPORT
 from jaxarch.config.files import load_config
 from jaxarch.errors import ZeroReturnWarning
 
-_SETTINGS = {"data.dataset": "income", "model.factors": 1}
-
 
 def demo(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The output folder.")] = Path("out/demo"),
@@ -23,7 +21,7 @@ def demo(
     no_cache: NoCache = False,
 ) -> None:
     """Fit the growth of income in 48 US states, 1930-2009. Needs no download."""
-    config = load_config(None, [*_SETTINGS.items(), ("run.draws", draws)])
+    config = load_config(None, [("data.dataset", "income"), ("run.draws", draws)])
     if no_cache:
         compilation.skip_cache()
     from jaxarch.commands.shared.fitting import fit_and_write
