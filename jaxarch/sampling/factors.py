@@ -26,7 +26,7 @@ def whitened(
     loadings, (periods, count) = state.loadings.T, state.factors.shape
     pairs = (loadings[:, None] * loadings).reshape(count * count, -1)
     precision = (pairs @ weights.T).reshape(count, count, periods)
-    columns = jnp.einsum("rtn,qn->qrt", weighted, loadings)
+    columns = jnp.moveaxis(weighted @ state.loadings, -1, 0)
     identity = jnp.eye(count)[:, :, None]
     is_residual = (jnp.arange(len(weighted)) == len(weighted) - 1)[:, None]
     paths = state.factors.T

@@ -43,6 +43,10 @@ def draw(noise: Noise, arrays: Arrays, state: State, reflect: bool = False) -> S
 
 def cells(arrays: Arrays, state: State) -> Cells:
     def look_up(table: np.ndarray) -> jax.Array:
-        return jnp.asarray(table).at[state.indicators].get(mode="promise_in_bounds")
+        # Selects, because XLA's gather loop is not vectorised and takes the indicators' draw in with it.
+        values = jnp.full(state.indicators.shape, float(table[0]))
+        for component in range(1, len(table)):
+            values = jnp.where(state.indicators == component, float(table[component]), values)
+        return values
 
     return Cells(look_up(1 / mixture.VARIANCES), shocks(arrays, state) - look_up(mixture.MEANS))

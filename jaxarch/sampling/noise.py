@@ -10,7 +10,8 @@ from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
-import numpy as np
+
+from jaxarch.sampling import threefry
 
 Result = TypeVar("Result")
 
@@ -42,10 +43,8 @@ def with_noise(key: jax.Array, program: Callable[[Noise], Result]) -> Result:
     tally = Noise()
     jax.eval_shape(lambda: program(tally))
     normals = tally.used["normal"]
-    above_minus_one = np.nextafter(np.array(-1, jnp.result_type(float)), 0)
-    signed = jax.random.uniform(key, (normals + tally.used["uniform"],), minval=above_minus_one, maxval=1)
     pools = {
-        "normal": math.sqrt(2) * jax.lax.erf_inv(signed[:normals]),
-        "uniform": (signed[normals:] + 1) / 2,
+        "normal": math.sqrt(2) * jax.lax.erf_inv(2 * threefry.uniform(key, 0, normals) - 1),
+        "uniform": threefry.uniform(key, normals, tally.used["uniform"]),
     }
     return program(Noise(pools))

@@ -52,16 +52,15 @@ def paper(arrays: Arrays) -> dict[str, Move]:
 
 def blocked(arrays: Arrays) -> dict[str, Move]:
     structure, has_factors = arrays.structure, arrays.loading_mask.size > 0
-    moves: dict[str, Move] = {
-        "indicators": partial(indicators.draw, reflect=True),
-        "coefficients and factors": given_indicators(collapsed.draw, memory=_MEMORY),
-    }
+    moves = {"coefficients and factors": given_indicators(collapsed.draw, memory=_MEMORY)}
     if has_factors or structure.intercept == "unit":
         moves["loadings"] = given_indicators(loadings.draw, memory=_MEMORY)
     if structure.shrinkage == "lasso" or structure.intercept == "unit":
         moves["stretch"] = given_indicators(variances.stretch)
     if has_factors:
         moves |= {"rescale": orbit.rescale, "shear": orbit.shear}
+    # Drawn late, the indicators are stored once; drawn first, XLA would redo the draw for each reader.
+    moves["indicators"] = partial(indicators.draw, reflect=True)
     return moves | _options(arrays, memory=_MEMORY)
 
 
