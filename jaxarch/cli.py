@@ -1,5 +1,6 @@
 """The `jaxarch` command. Each subcommand is a module of `jaxarch.commands`."""
 
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -23,7 +24,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-COMMANDS = [
+COMMANDS: list[Callable[..., None]] = [
     demo,
     fit,
     forecast,
