@@ -1,0 +1,54 @@
+"""Seconds from a new process to ESS ≥ 1,000 and R-hat ≤ 1.01, with imports, loading and compiling."""
+
+import argparse
+import sys
+from statistics import median
+
+from measure import isolated, print_heading, print_row, report, worst
+
+TARGET_ESS = 1000
+NUTS_WARMUP = 300
+
+
+def race(case: str, sampler: str, seed: int) -> None:
+    from cases import CASES
+
+    import jaxarch
+
+    arguments = CASES[case]()
+    if sampler == "blocked":
+        fit = jaxarch.fit(**arguments, draws=500, target_ess=TARGET_ESS, seed=seed, progress=False)
+        return report(**fit.timing, draws=fit.draws)
+
+    from nuts import Nuts
+
+    peer = Nuts(jaxarch.Model(**arguments), NUTS_WARMUP, seed)
+    reached = worst(peer.draw(250))
+    while reached["ess"] < TARGET_ESS or reached["r_hat"] > 1.01:
+        reached = worst(peer.draw(100))
+    return report(**peer.timing, draws=peer.white.shape[1])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cases", default="housing-paper,housing")
+    parser.add_argument("--repeats", type=int, default=3, help="seeds 0, 1, ...; the table holds medians")
+    options = parser.parse_args()
+    phases = ("wall", "compile", "warmup", "sampling")
+    print_heading("Case", "Sampler", "Total s", "Compile s", "Warm-up s", "Sampling s", "x faster than NUTS")
+    for case in options.cases.split(","):
+        runs: dict[str, list] = {"nuts": [], "blocked": []}
+        for seed in range(options.repeats):
+            for sampler, results in runs.items():
+                results.append(isolated(__file__, case, sampler, seed))
+        peer = median(got["wall"] for got in runs["nuts"])
+        for sampler, results in runs.items():
+            seconds = [median(got[phase] for got in results) for phase in phases]
+            print_row(case, sampler, *(f"{value:.1f}" for value in seconds), f"{peer / seconds[0]:.2f}")
+
+
+if __name__ == "__main__":
+    if sys.argv[1:2] == ["--one"]:
+        race(*sys.argv[2:4], int(sys.argv[4]))
+    else:
+        main()

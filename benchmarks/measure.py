@@ -1,0 +1,66 @@
+"""What the benchmarks share: a fresh process for each measurement, diagnostics, and tables."""
+
+import json
+import os
+import platform
+import resource
+import subprocess
+import sys
+import time
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+
+def isolated(script: str, *arguments: object) -> dict[str, Any]:
+    """Run `script --one ARGUMENTS` with no compilation cache; its report, with the process's wall time."""
+    environment = {**os.environ, "JAX_ENABLE_COMPILATION_CACHE": "false"}
+    command = [sys.executable, "-W", "ignore", script, "--one", *map(str, arguments)]
+    began = time.perf_counter()
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
+    if done.returncode:
+        sys.exit(f"{' '.join(map(str, arguments))} failed:\n{done.stderr}")
+    return {**json.loads(done.stdout.splitlines()[-1]), "wall": time.perf_counter() - began}
+
+
+def report(**figures: Any) -> None:
+    """Hand figures back to `isolated`, with the peak memory of the process and of its accelerator."""
+    import jax
+
+    unit = 1 if sys.platform == "darwin" else 1024
+    device = jax.devices()[0]
+    figures["memory"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
+    figures["device_memory"] = (device.memory_stats() or {}).get("peak_bytes_in_use", 0) / 1e9
+    print(json.dumps({**figures, "device": device.device_kind}, default=float))
+
+
+def worst(draws: dict[str, np.ndarray]) -> dict[str, float]:
+    """The smallest bulk and tail ESS and the largest R-hat of ρ, γ, δ and β, by ArviZ."""
+    import arviz as az
+    import xarray as xr
+
+    columns = [np.asarray(draws[name], dtype=float) for name in ("rho", "gamma", "delta", "beta")]
+    stacked = np.concatenate([column.reshape(*column.shape[:2], -1) for column in columns], axis=-1)
+    data = xr.Dataset({"theta": (("chain", "draw", "coefficient"), stacked)})
+    return {
+        "ess": float(az.ess(data, method="bulk")["theta"].min()),
+        "tail_ess": float(az.ess(data, method="tail", prob=(0.05, 0.95))["theta"].min()),
+        "r_hat": float(az.rhat(data)["theta"].max()),
+    }
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def print_heading(*columns: str) -> None:
+    print(
+        f"{cores()} cores ({platform.machine()}), Python {platform.python_version()}, JAX {version('jax')}\n"
+    )
+    print_row(*columns)
+    print_row(*["---"] * len(columns))
+
+
+def print_row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
