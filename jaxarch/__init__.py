@@ -24,6 +24,7 @@ _HOMES = {
 _MODULES = {
     "datasets": "jaxarch.data.datasets",
     "errors": "jaxarch.errors",
+    "plots": "jaxarch.plots",
     "weights": "jaxarch.data.weights",
 }
 

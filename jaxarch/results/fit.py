@@ -218,6 +218,16 @@ class Fit:
 
         return residual_checks(self, lags=lags)
 
+    def report(self, path: str | os.PathLike, geometry: Any = None) -> None:
+        """Write one self-contained HTML page: the verdict, findings, data, estimates and figures.
+
+        Args:
+            geometry: A GeoSeries or GeoDataFrame indexed by unit, for maps.
+        """
+        from jaxarch.plots.page.report import report
+
+        report(self, path, geometry)
+
     def __repr__(self) -> str:
         settings = self._run.settings
         lines = [

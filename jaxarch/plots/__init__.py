@@ -1,0 +1,31 @@
+"""Figures of a fit. Each function returns a matplotlib Figure.
+
+Each takes `into`, a Figure, SubFigure or Axes to draw in; without it, pyplot makes a new figure.
+"""
+
+from jaxarch.plots.box_plots import boxes
+from jaxarch.plots.chains import trace
+from jaxarch.plots.choropleths import maps
+from jaxarch.plots.common_factors import factors, loadings
+from jaxarch.plots.fans import forecast
+from jaxarch.plots.graph import network
+from jaxarch.plots.paths import log_volatility, volatility_band
+from jaxarch.plots.selection import criterion
+from jaxarch.plots.transmission import response, spillovers
+from jaxarch.plots.truth import recovery
+
+__all__ = [
+    "boxes",
+    "criterion",
+    "factors",
+    "forecast",
+    "loadings",
+    "log_volatility",
+    "maps",
+    "network",
+    "recovery",
+    "response",
+    "spillovers",
+    "trace",
+    "volatility_band",
+]

@@ -1,0 +1,46 @@
+"""`Fit.report`: one HTML file that needs no other."""
+
+import os
+from typing import Any
+
+import jinja2
+
+from jaxarch._version import __version__
+from jaxarch.data.notes import count
+from jaxarch.plots.choropleths import Shapes
+from jaxarch.plots.page import figures, findings, tables
+from jaxarch.plots.page.analyses import analyse
+from jaxarch.plots.page.verdict import verdict
+from jaxarch.results import atomic
+from jaxarch.results.fit import Fit
+
+
+def report(fit: Fit, path: str | os.PathLike, geometry: Any = None) -> None:
+    returns = fit.model.panel.returns
+    # Bad arguments fail before the figures are drawn.
+    atomic.require_writable(path)
+    if geometry is not None:
+        Shapes(geometry, None, returns.columns)
+    extras = analyse(fit)
+    sampled = fit.draws > 0
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, ""),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    page = templates.get_template("report.html.jinja").render(
+        subject=f"{count(returns.shape[1], 'unit')}, {tables.span(returns.index)}",
+        verdict=verdict(fit, extras),
+        findings=findings.findings(fit, extras) if sampled else [],
+        notes=fit.notes,
+        data=tables.data(fit),
+        estimates=tables.estimates(fit, extras) if sampled else [],
+        figures=figures.figures(fit, extras, geometry),
+        omitted=extras.omitted,
+        settings=tables.settings(fit),
+        version=__version__,
+    )
+    with atomic.replacing(path) as temporary:
+        temporary.write_text(page, encoding="utf-8", errors="replace")
