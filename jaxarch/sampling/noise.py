@@ -10,6 +10,7 @@ from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from jaxarch.sampling import threefry
 
@@ -42,9 +43,12 @@ def with_noise(key: jax.Array, program: Callable[[Noise], Result]) -> Result:
     """Run `program` on noise from `key`, having traced it once to count what it takes."""
     tally = Noise()
     jax.eval_shape(lambda: program(tally))
-    normals = tally.used["normal"]
-    pools = {
-        "normal": math.sqrt(2) * jax.lax.erf_inv(2 * threefry.uniform(key, 0, normals) - 1),
-        "uniform": threefry.uniform(key, normals, tally.used["uniform"]),
-    }
-    return program(Noise(pools))
+    normals, uniforms = (-(-tally.used[kind] // 2) for kind in ("normal", "uniform"))
+
+    def half(start: jax.Array) -> dict[str, jax.Array]:
+        drawn = threefry.uniform(key, start, normals + uniforms)
+        return {"normal": math.sqrt(2) * jax.lax.erf_inv(2 * drawn[:normals] - 1), "uniform": drawn[normals:]}
+
+    # A loop over two halves makes XLA store the pools instead of copying the generator into each reader.
+    pools = jax.lax.map(half, np.array([0, normals + uniforms], np.uint32))
+    return program(Noise(jax.tree.map(jnp.ravel, pools)))
