@@ -47,7 +47,7 @@ def select_factors(
     plans: dict[int | str, dict[str, Any]] = {count: {"factors": count} for count in counts}
     for name in shrinkage if isinstance(shrinkage, list | tuple) else [shrinkage]:
         if checks.one_of("shrinkage", name, SHRINKAGES) and q_max:
-            plans[name] = {"factors": q_max, "shrinkage": name}
+            plans[str(name)] = {"factors": q_max, "shrinkage": name}
     if 0 in plans and options.get("persistent") and options.get("clusters") is None:
         plans[0]["persistent"] = False
 
