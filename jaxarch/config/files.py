@@ -85,7 +85,9 @@ def _parse(path: Path) -> dict[str, Any]:
         remedy = "Text goes in straight quotes, true and false in lower case, and each key once."
         if "\\" in text:
             remedy += " Write Windows paths with forward slashes, or in single quotes."
-        raise InputError(f"{path} is not valid TOML: {error}. {remedy}") from None
+        number = re.search(r"at line (\d+)", str(error))
+        line = ": " + repr(text.split("\n")[int(number[1]) - 1].strip()[:100]) if number else ""
+        raise InputError(f"{path} is not valid TOML: {error}{line}. {remedy}") from None
 
 
 def _anchored(tables: dict[str, Any], folder: Path) -> dict[str, Any]:

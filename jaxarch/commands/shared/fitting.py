@@ -1,8 +1,10 @@
 """One fit, from a job's inputs to its output folder, by way of a checkpoint there."""
 
+import filecmp
 import re
 import shutil
 import warnings
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
@@ -27,7 +29,8 @@ def fit_and_write(job: Job, restart: bool) -> None:
     inputs, checkpoint = job.read(), job.out / CHECKPOINT
     # Built ahead of the fit, so that doubts about the data show before the wait.
     model = Model(inputs.returns, inputs.weights, inputs.exog, **inputs.model_options)
-    with staged(job.out) as folder:
+    with staged(job.out) as folder, ExitStack() as cleanup:
+        cleanup.callback(_drop_unused_copy, checkpoint, job.out / POSTERIOR)
         if restart:
             checkpoint.unlink(missing_ok=True)
         else:
@@ -88,6 +91,12 @@ def _take_up_earlier_run(job: Job, model: Model) -> None:
         with atomic.replacing(checkpoint) as copy:
             shutil.copyfile(finished, copy)
     console.say(f"Resuming from {earlier}, which has {draws:,} draws a chain.")
+
+
+def _drop_unused_copy(checkpoint: Path, finished: Path) -> None:
+    """An extension that fails before its first draw must not look like unfinished work."""
+    if checkpoint.is_file() and finished.is_file() and filecmp.cmp(checkpoint, finished, shallow=False):
+        checkpoint.unlink()
 
 
 def _draws_to_continue(path: Path, model: Model, settings: Settings, most: int) -> int:
