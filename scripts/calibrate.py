@@ -1,0 +1,101 @@
+"""The full validation run behind docs/validation.md. From the project's root: python -m scripts.calibrate
+
+Prints Markdown tables, and exits non-zero if a check fails.
+"""
+
+import argparse
+import sys
+from collections.abc import Iterator
+
+import jax
+import pandas as pd
+from scipy import stats
+
+from jaxarch.sampling.sweeps import SWEEPS
+from tests.model.reference import Case, without_log_determinant
+from tests.sampling import geweke, studies
+
+Rows = Iterator[dict[str, object]]
+PRECISIONS = ("float32", "float64")
+
+
+def joint_distribution(options: argparse.Namespace) -> Rows:
+    """Largest |z| of each run. A broken sampler passes this check by being caught."""
+
+    def row(label: str, runs: list[pd.Series], broken: bool = False) -> dict[str, object]:
+        limit, largest = geweke.threshold(len(runs[0])), [z.abs().max(skipna=False) for z in runs]
+        names = [f"{sweep}, {precision}" for sweep in SWEEPS for precision in PRECISIONS]
+        return {
+            "model": label,
+            "statistics": len(runs[0]),
+            "limit": f"{limit:.2f}",
+            **{name: f"{value:.1f}" for name, value in zip(names, largest, strict=True)},
+            "passed": all(value > limit if broken else value < limit for value in largest),
+        }
+
+    def runs(experiment: geweke.Experiment, arrays: object = None) -> list[pd.Series]:
+        return [experiment.z_scores(sweep, precision, arrays) for sweep in SWEEPS for precision in PRECISIONS]
+
+    plain, lasso = geweke.CASES[:2]
+    for case in (Case(), *geweke.CASES):
+        experiment = geweke.Experiment(case, options.batches, options.sweeps)
+        yield row(str(case), runs(experiment))
+        arrays = experiment.reference.arrays
+        if case == plain:
+            yield row("the same, no log-determinant", runs(experiment, without_log_determinant(arrays)), True)
+        if case == lasso:
+            yield row("the same, τ² as printed", runs(experiment, geweke.with_printed_tau2(arrays)), True)
+        jax.clear_caches()
+
+
+def coverage(options: argparse.Namespace) -> Rows:
+    for share in (0.0, 0.15):
+        covered, errors = studies.recovery(side=7, periods=100, factors=2, share=share, panels=options.panels)
+        for name in studies.NAMES:
+            yield {
+                "removed": f"{share:.0%}",
+                "parameter": name,
+                "covered": f"{covered[name].sum()} of {options.panels}",
+                "mean error / sd": f"{errors[name].mean():+.2f}",
+                "rms error / sd": f"{(errors[name] ** 2).mean() ** 0.5:.2f}",
+                "passed": stats.binomtest(covered[name].sum(), options.panels, 0.95).pvalue > 1e-3,
+            }
+
+
+def references(options: argparse.Namespace) -> Rows:
+    for known in studies.KNOWN:
+        found = known.compare(options.draws)
+        yield {
+            "data": known.data,
+            "q": known.factors,
+            "loading_var": known.loading_var,
+            **{name: f"{one['mean']:.4f} ({one['sd']:.4f})" for name, one in found.iterrows()},
+            "mean gap / sd": f"{found['distance'].abs().max():.2f}",
+            "sd gap": f"{(found['ratio'] - 1).abs().max():.0%}",
+            "ESS": f"{found['ess'].min():.0f}",
+            "passed": found["agrees"].all(),
+        }
+
+
+PARTS = {"geweke": joint_distribution, "coverage": coverage, "references": references}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=PARTS, help="run one part; references needs the real data sets")
+    parser.add_argument("--batches", type=int, default=4, help="thousands of chains in each Geweke run")
+    parser.add_argument("--sweeps", type=int, default=20, help="sweeps of each of those chains")
+    parser.add_argument("--panels", type=int, default=100, help="simulated panels for coverage")
+    parser.add_argument("--draws", type=int, default=5000, help="draws a chain for the reference posteriors")
+    options, passed = parser.parse_args(), True
+    for part in [options.only] if options.only else PARTS:
+        for number, row in enumerate(PARTS[part](options)):
+            if number == 0:
+                print(f"\n## {part}\n\n| {' | '.join(row)} |\n{'|---' * len(row)}|")
+            print(f"| {' | '.join(map(str, row.values()))} |", flush=True)
+            passed &= bool(row["passed"])
+    return 0 if passed else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,230 @@
+"""The model written a second time, in plain dense formulas, as the standard that the sampler is held to.
+
+It reads the panel and the priors' constants, and calls none of the package's arithmetic.
+"""
+
+import warnings
+from dataclasses import dataclass, replace
+
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jax.scipy.stats import expon, gamma, norm
+
+import jaxarch
+from jaxarch.model.arrays import host_arrays
+from jaxarch.model.gaps import FIRST_ROW_VARIANCE
+from jaxarch.model.mixture import MEANS, VARIANCES, WEIGHTS
+from jaxarch.sampling.start import blank
+
+PERIODS = 6
+
+
+@dataclass(frozen=True)
+class Case:
+    """A tiny model. So few cells leave the priors, the walls and the log-determinant a large say."""
+
+    intercept: str = "unit"
+    shrinkage: str | None = None
+    factors: int = 2
+    covariates: int = 1
+    graph: str = "directed"
+    normalize: str | None = "row"
+    windows: tuple[int, ...] = (1,)
+    gaps: bool = False
+    persistent: bool = False
+    clusters: bool = False
+    prior_means: bool = False
+
+    def __str__(self):
+        extras = [name for name in ("gaps", "persistent", "clusters", "prior_means") if getattr(self, name)]
+        extras += ["windows"] * (len(self.windows) > 1) + ["unnormalised"] * (self.normalize is None)
+        extras += ["no_covariates"] * (self.covariates == 0)
+        base = [self.intercept, self.shrinkage or "normal", f"q{self.factors}", self.graph]
+        return "-".join(base + extras)
+
+    def model(self):
+        rng = np.random.default_rng(0)
+        units = 24 if self.graph == "ring" else 6
+        level = -2 if self.intercept == "none" else -9
+        returns = pd.DataFrame(np.exp(rng.normal(level, 2, (PERIODS + 1, units)) / 2))
+        if self.gaps:  # the first row and the last, a run in time, and neighbours in one period
+            for row, unit in (0, 0), (1, 0), (0, 3), (3, 1), (3, 2), (4, 2), (PERIODS, 3):
+                returns.iloc[row, unit] = np.nan
+        means = {"beta_mean": -0.5, "phi_mean": 0.2, "loading_mean": 0.0 if self.shrinkage else 0.6}
+        prior = jaxarch.Prior(
+            **{"loading_var": 0.7, "beta_var": 0.8, "phi_var": 0.2, "intercept_var": 1.5},
+            **{"intercept_scale": 0.8, "lasso_c": 4.0, "lasso_d": 1.5},
+            **(means if self.prior_means else {}),
+        )
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", jaxarch.errors.DataWarning)
+            return jaxarch.Model(
+                returns,
+                _weights(rng, self.graph, units),
+                rng.normal(1, 1, (*returns.shape, self.covariates)) if self.covariates else None,
+                self.factors,
+                intercept=self.intercept,
+                prior=prior,
+                shrinkage=self.shrinkage,
+                normalize=self.normalize,
+                windows=self.windows,
+                persistent=self.persistent,
+                clusters=["a", "a", "a", "b", "b", None] if self.clusters else None,
+            )
+
+
+def _weights(rng, graph, units):
+    if graph == "changing":
+        return {0: _weights(rng, "directed", units), 4: _weights(rng, "undirected", units)}
+    matrix = np.roll(np.eye(units), 1, axis=1)
+    if graph != "ring":
+        matrix[[1, 2, 4, 5], [0, 0, 3, 3]] = 1  # short cycles, which give the log-determinant its curvature
+    matrix *= rng.uniform(0.5, 3, matrix.shape)
+    return pd.DataFrame(matrix + matrix.T if graph == "undirected" else matrix)
+
+
+class Reference:
+    """One model's joint density. `y` is always the complete Y*, first row included."""
+
+    def __init__(self, model):
+        panel = model.panel
+        self.model, self.arrays = model, host_arrays(model)
+        self.networks = np.stack([panel.networks[index].toarray() for index in panel.network_of_row[1:]])
+        periods, units, _ = self.networks.shape
+        self.exog = np.broadcast_to(panel.exog[1:], (periods, units, len(panel.covariates)))
+        self.missing = np.nonzero(np.isnan(panel.log_squares))
+        self.fill = np.nanmean(panel.log_squares, axis=0)[self.missing[1]]
+        self.levels, lags = int(model.intercept != "none"), len(model.windows)
+        radius = 1 if panel.normalize else np.abs(np.linalg.eigvals(self.networks)).max()
+        self.reach = np.array([0] * (self.levels + self.exog.shape[-1]) + [1] * lags + [radius] * (lags + 1))
+        self.averages = np.zeros((lags, periods, periods + 1))
+        for j, window in enumerate(model.windows):
+            for row in range(1, periods + 1):
+                self.averages[j, row - 1, max(row - window, 0) : row] = 1 / min(window, row)
+
+    def y(self, state):
+        return jnp.asarray(self.model.panel.log_squares).at[self.missing].set(state.imputed)
+
+    def theta(self, state):
+        return jnp.hstack([state.level] * self.levels + [state.beta, state.gamma, state.delta, state.rho])
+
+    def design(self, y):
+        """The centred columns of θ."""
+        own = self.averages @ y
+        spread = jnp.sum(self.networks * jnp.concatenate([own, y[None, 1:]])[:, :, None], axis=-1)
+        fixed = [np.ones((self.levels, *y[1:].shape)), np.moveaxis(self.exog, -1, 0)]
+        return jnp.concatenate([*fixed, own, spread]) - self.arrays.centre[:, None]
+
+    def shocks(self, state, y):
+        explained = jnp.tensordot(self.theta(state), self.design(y), 1)
+        return y[1:] - explained - state.unit_effects - state.factors @ state.loadings.T
+
+    def log_determinant(self, rho):
+        return jnp.linalg.slogdet(np.eye(self.networks.shape[1]) - rho * self.networks)[1].sum()
+
+    def log_joint(self, state):
+        """Log density of data, indicators and parameters together, up to a constant."""
+        model, prior, theta, z = self.model, self.model.prior, self.theta(state), state.indicators
+        mean, variance, weight = (jnp.asarray(table)[z] for table in (MEANS, VARIANCES, WEIGHTS))
+        psi, paths = state.persistence, state.factors
+        terms = [
+            self.log_determinant(state.rho),
+            jnp.log(weight) + _normal(self.shocks(state, self.y(state)), mean, variance),
+            -0.5 * self.arrays.coefficient_precision * (theta - self.arrays.coefficient_mean) ** 2,
+            jnp.where(self.reach @ jnp.abs(theta) < 1, 0, -jnp.inf),
+            model._loading_mask * _normal(state.loadings, prior.loading_mean, state.tau2),
+            _normal(paths[0], 0, 1),
+            _normal(paths[1:], psi * paths[:-1], 1 - psi**2),
+            (self.missing[0] == 0) * _normal(state.imputed, self.fill, FIRST_ROW_VARIANCE),
+        ]
+        if model.intercept == "unit":
+            sd = jnp.sqrt(state.unit_var)
+            terms += [_normal(state.unit_effects, 0, sd**2), _normal(sd, 0, prior.intercept_scale**2)]
+            terms.append(-jnp.log(sd))  # from the density of sd to that of its square
+        if model.shrinkage:
+            terms.append(expon.logpdf(state.tau2, scale=2 / state.phi2))
+            terms.append(gamma.logpdf(state.phi2, prior.lasso_c, scale=1 / prior.lasso_d))
+        return sum(jnp.sum(term) for term in terms)
+
+    def draw_prior(self, rng, count):
+        """`count` exact draws of the parameters, the indicators and the first row's gaps, in NumPy."""
+        model, prior = self.model, self.model.prior
+        (periods, units, _), lags, q = self.networks.shape, len(model.windows), len(model.factor_names)
+        rest = blank(self.arrays, 0)
+        state = type(rest)(*(np.repeat(np.asarray(field)[None], count, axis=0) for field in rest))
+        tau2, phi2 = np.full((count, q), prior.loading_var), state.phi2
+        if model.shrinkage:
+            phi2 = rng.gamma(prior.lasso_c, 1 / prior.lasso_d, count)
+            tau2 = rng.exponential(2 / phi2[:, None], (count, q))
+        loadings = rng.normal(prior.loading_mean, np.sqrt(tau2[:, None]), (count, units, q))
+        psi, paths = rng.uniform(-1, 1, (count, q)) * model.persistent, rng.normal(size=(count, periods, q))
+        for row in range(1, periods):
+            paths[:, row] = rng.normal(psi * paths[:, row - 1], np.sqrt(1 - psi**2))
+        unit_sd, theta = np.abs(rng.normal(0, prior.intercept_scale, count)), self._stable_draws(rng, count)
+        return state._replace(
+            level=theta[:, 0] * self.levels,
+            beta=theta[:, self.levels : -2 * lags - 1],
+            gamma=theta[:, -2 * lags - 1 : -lags - 1].reshape(state.gamma.shape),
+            delta=theta[:, -lags - 1 : -1].reshape(state.delta.shape),
+            rho=theta[:, -1],
+            unit_effects=rng.normal(0, unit_sd[:, None], (count, units)) * (model.intercept == "unit"),
+            unit_var=unit_sd**2,
+            loadings=loadings * model._loading_mask,
+            factors=paths,
+            persistence=psi,
+            tau2=tau2,
+            phi2=phi2,
+            indicators=rng.choice(10, (count, periods, units), p=WEIGHTS).astype(state.indicators.dtype),
+            imputed=rng.normal(self.fill, FIRST_ROW_VARIANCE**0.5, (count, len(self.fill))),
+            step_size=np.full(count, 0.3 / self.reach[-1]),
+        )
+
+    def _stable_draws(self, rng, count):
+        mean, sd = self.arrays.coefficient_mean[:-1], self.arrays.coefficient_precision[:-1] ** -0.5
+        kept = np.empty((0, len(self.reach)))
+        while len(kept) < count:
+            rho = rng.uniform(-1, 1, (10_000, 1)) / self.reach[-1]
+            theta = np.hstack([rng.normal(mean, sd, (len(rho), len(mean))), rho])
+            kept = np.vstack([kept, theta[np.abs(theta) @ self.reach < 1]])
+        return kept[:count]
+
+    def inverses(self, rho):
+        """(I − ρM)⁻¹ for each ρ and distinct M. In NumPy: JAX's batched solves can deadlock on two cores."""
+        networks = np.stack([network.toarray() for network in self.model.panel.networks])
+        return np.linalg.inv(np.eye(networks.shape[1]) - np.multiply.outer(np.asarray(rho), networks))
+
+    def draw_data(self, state, inverses, normals):
+        """Y* after the first row given the state, and the state with its gaps set to match."""
+        z = state.indicators
+        wanted = jnp.asarray(MEANS)[z] + jnp.sqrt(VARIANCES)[z] * normals
+        y = self.y(state).at[1:].set(0)
+        forcing = wanted - self.shocks(state, jnp.zeros_like(y))
+        for period, network in enumerate(self.networks):
+            past = self.averages[:, period] @ y
+            lagged = jnp.atleast_1d(state.gamma) @ past + network @ (jnp.atleast_1d(state.delta) @ past)
+            inverse = inverses[self.model.panel.network_of_row[period + 1]]
+            y = y.at[period + 1].set(inverse @ (lagged + forcing[period]))
+        return state._replace(imputed=y[self.missing]), y
+
+    def observed(self, y):
+        """What the sampler may see of `y`: the target and design with each gap at its fixed fill."""
+        filled = y.at[self.missing].set(self.fill)
+        return {"target": filled[1:], "design": self.design(filled)}
+
+
+def with_island(panel):
+    """The simulated panel with dense, labelled weights in which the first unit has no links."""
+    matrix = jaxarch.Model(panel.returns, panel.weights, normalize=None).panel.networks[0].toarray()
+    matrix[0] = matrix[:, 0] = 0
+    return replace(panel, weights=pd.DataFrame(matrix, panel.returns.columns, panel.returns.columns))
+
+
+def without_log_determinant(arrays):
+    table = arrays.jacobian
+    zeroed = {name: 0 * getattr(table, name) for name in ("weights", "values", "slopes", "curvatures")}
+    return replace(arrays, jacobian=table._replace(**zeroed))
+
+
+def _normal(x, mean, variance):
+    return norm.logpdf(x, mean, jnp.sqrt(variance))

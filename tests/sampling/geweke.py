@@ -1,0 +1,160 @@
+"""Geweke's (2004) joint-distribution test.
+
+Alternating a sweep with fresh data leaves the joint distribution of data and parameters invariant only if
+the sweep is right. Every chain starts from an exact draw of that distribution, so chains are independent
+replicates, and the z-scores need no burn-in and no estimate of autocorrelation.
+"""
+
+from dataclasses import replace
+from functools import cache, partial
+from itertools import combinations
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from jaxarch.model.arrays import to_device
+from jaxarch.model.mixture import MEANS, VARIANCES
+from jaxarch.sampling.kernel import apply_moves
+from jaxarch.sampling.placement import in_precision
+from jaxarch.sampling.sweeps import SWEEPS
+from tests.model.reference import Case, Reference
+from tests.sampling.compiled import in_current_precision, quick_jit
+
+# Each intercept with each shrinkage, and the extensions shared out among them.
+CASES = (
+    Case("none", prior_means=True),
+    Case("none", "lasso", graph="undirected", normalize=None, covariates=0),
+    Case("common", factors=0, gaps=True, windows=(1, 3), prior_means=True),
+    Case("common", "lasso", factors=1, clusters=True, persistent=True),
+    Case("unit", factors=1, clusters=True, persistent=True, normalize=None, prior_means=True),
+    Case("unit", "lasso", graph="changing", gaps=True, windows=(1, 3)),
+)
+
+CHAINS = 1000
+FALSE_ALARM = 1e-4
+"""The chance that a right sweep fails one run."""
+
+
+def threshold(statistics):
+    """Bonferroni's bound on the largest of that many |z|."""
+    return stats.norm.isf(FALSE_ALARM / 2 / statistics)
+
+
+class Experiment:
+    """`batches` x CHAINS chains of `sweeps` sweeps each, on one model."""
+
+    def __init__(self, case, batches, sweeps):
+        self.reference, self.batches, self.sweeps = Reference(case.model()), batches, sweeps
+        self._regenerate = quick_jit(jax.vmap(self._fresh_data))
+        self._measure = quick_jit(jax.vmap(partial(_statistics, self.reference)))
+        self._sweep = cache(self._compile)
+        rng = np.random.default_rng(1)
+        with in_precision("float64"):
+            exact = (self._with_data(rng, self.reference.draw_prior(rng, CHAINS)) for _ in range(8 * batches))
+            self._exact = pd.concat([self._table(state, y) for state, y, _ in exact])
+
+    def z_scores(self, moves, precision, arrays=None):
+        """Each statistic's mean along the chains against its mean in exact draws.
+
+        `moves` is a sweep's name, or a function like those in SWEEPS. `arrays` replaces the model's own.
+        """
+        rng, sweep = np.random.default_rng(2), self._sweep(SWEEPS.get(moves, moves))
+        with in_precision(precision):
+            sweep = partial(sweep, to_device(arrays or self.reference.arrays))
+        with in_precision("float64"):
+            means = pd.concat([self._chain_means(rng, sweep, precision) for _ in range(self.batches)])
+        return pd.Series(stats.ttest_ind(means, self._exact, equal_var=False).statistic, means.columns)
+
+    def _chain_means(self, rng, sweep, precision):
+        state, total = self.reference.draw_prior(rng, CHAINS), 0
+        for _ in range(self.sweeps):
+            state, y, data = self._with_data(rng, state)
+            keys = rng.integers(2**32, size=(CHAINS, 2), dtype=np.uint32)
+            with in_precision(precision):
+                state = sweep(keys, *in_current_precision((data, state)))
+            state = in_current_precision(state)
+            total += self._table(state, y)
+        return total / self.sweeps
+
+    def _compile(self, moves):
+        def sweep(constants, key, data, state):
+            arrays = replace(constants, **data)
+            return apply_moves(moves(arrays).values(), arrays, key, state)
+
+        return quick_jit(jax.vmap(sweep, in_axes=(None, 0, 0, 0)))
+
+    def _fresh_data(self, state, inverses, normals):
+        state, y = self.reference.draw_data(state, inverses, normals)
+        return state, y, self.reference.observed(y)
+
+    def _with_data(self, rng, state):
+        normals = rng.normal(size=state.indicators.shape)
+        return self._regenerate(state, self.reference.inverses(state.rho), normals)
+
+    def _table(self, state, y):
+        columns = {}
+        for name, values in self._measure(state, y).items():
+            for position, column in enumerate(np.asarray(values).reshape(CHAINS, -1).T):
+                columns[f"{name} [{position}]"] = column
+        # Any function of a draw is a valid statistic, and light tails make the z-scores normal sooner.
+        return pd.DataFrame(np.arcsinh(np.column_stack(list(columns.values()))), columns=list(columns))
+
+
+def _statistics(reference, state, y):
+    """First and second moments of every block, and cross terms of each with the data."""
+    model, z = reference.model, state.indicators
+    y = y.at[reference.missing].set(state.imputed)
+    theta = reference.theta(state)
+    shocks = reference.shocks(state, y)
+    sd = jnp.sqrt(VARIANCES)[z]
+    errors = (shocks - jnp.asarray(MEANS)[z]) / sd
+    centred = theta - reference.arrays.coefficient_mean
+    left, right = np.array(list(combinations(range(len(theta)), 2))).T
+    scores = jnp.mean(reference.design(y) * errors / sd, axis=(1, 2))
+    found = {
+        "θ": centred,
+        "θ²": centred**2,
+        "θ θ′": centred[left] * centred[right],
+        "stability": reference.reach @ jnp.abs(theta),
+        "score": scores,
+        "score²": scores**2,
+        "θ score": centred * scores,
+        "cells": jnp.stack([errors, errors**2, sd, sd**2, sd * errors, sd * errors**2]).mean(axis=(1, 2)),
+    }
+    loadings, paths = state.loadings, state.factors
+    if paths.size:
+        found |= {
+            "λ": loadings.mean(axis=0),
+            "λ²": jnp.mean(loadings**2, axis=0),
+            "λ λ′": jnp.mean(loadings[:, 0] * loadings[:, -1]) ** 2,
+            "f": paths.mean(axis=0),
+            "f²": jnp.mean(paths**2, axis=0),
+            "mean f, squared": paths.mean(axis=0) ** 2,
+            "f f′": jnp.mean(paths[:, 0] * paths[:, -1]) ** 2,
+            "f lag": jnp.mean(paths[1:] * paths[:-1], axis=0),
+            "Λf error": jnp.mean(paths @ loadings.T * errors),
+        }
+    if model.intercept == "unit":
+        effects = state.unit_effects
+        standard = effects**2 / state.unit_var
+        found["unit effects"] = jnp.stack([effects, effects**2, standard, effects * errors.mean(0)]).mean(1)
+        found["unit variance"] = jnp.stack([state.unit_var, jnp.log(state.unit_var)])
+    if model.shrinkage:
+        found |= {"τ²": state.tau2, "log τ²": jnp.log(state.tau2), "φ² τ²": state.phi2 * state.tau2}
+        found |= {"log φ²": jnp.log(state.phi2), "λ² / τ²": jnp.mean(loadings**2, axis=0) / state.tau2}
+    if model.persistent:
+        psi = state.persistence
+        found |= {"ψ": psi, "ψ²": psi**2, "ψ f lag": psi * found["f lag"]}
+    if state.imputed.size:
+        rows, units = reference.missing
+        change = state.imputed - reference.fill
+        found |= {"gap": change, "gap²": change**2, "gap error²": errors[np.maximum(rows - 1, 0), units] ** 2}
+    return found
+
+
+def with_printed_tau2(arrays):
+    """The paper's sweep with Algorithm 2's τ² step as printed."""
+    return SWEEPS["paper"](replace(arrays, structure=replace(arrays.structure, shrinkage="lasso-as-printed")))

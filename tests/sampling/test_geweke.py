@@ -1,0 +1,52 @@
+"""Small runs of the joint-distribution test. scripts/calibrate.py makes the full one."""
+
+from functools import cache
+
+import pytest
+
+from jaxarch.sampling import missing
+from jaxarch.sampling.sweeps import SWEEPS
+from tests.model.reference import without_log_determinant
+from tests.sampling.geweke import CASES, Experiment, threshold, with_printed_tau2
+
+PLAIN, LASSO, GAPS = CASES[:3]
+
+
+@cache
+def experiment(case):
+    return Experiment(case, batches=1, sweeps=15)
+
+
+def precision_of(case, sweep):
+    """Every case runs in both precisions, one for each sweep."""
+    return ("float32", "float64")[(CASES.index(case) % 3 == 1) == (sweep == "blocked")]
+
+
+def failures(z):
+    assert z.notna().all()
+    return z[z.abs() > threshold(len(z))].round(1).to_dict()
+
+
+@pytest.mark.parametrize("sweep", SWEEPS)
+@pytest.mark.parametrize("case", CASES, ids=str)
+def test_sweep_preserves_the_joint_distribution(case, sweep):
+    assert not failures(experiment(case).z_scores(sweep, precision_of(case, sweep)))
+
+
+@pytest.mark.parametrize("sweep", SWEEPS)
+def test_dropping_the_log_determinant_is_caught(sweep):
+    arrays = without_log_determinant(experiment(PLAIN).reference.arrays)
+    assert failures(experiment(PLAIN).z_scores(sweep, precision_of(PLAIN, sweep), arrays))
+
+
+def test_the_printed_tau2_step_is_caught():
+    assert "log τ² [0]" in failures(experiment(LASSO).z_scores(with_printed_tau2, "float32"))
+
+
+def test_missing_cells_stay_right_when_the_solver_stops_early(monkeypatch):
+    monkeypatch.setattr(missing, "_MAX_ITERATIONS", 1)
+
+    def gaps_alone(arrays):
+        return {"missing": SWEEPS["blocked"](arrays)["missing"]}
+
+    assert not failures(experiment(GAPS).z_scores(gaps_alone, "float32"))

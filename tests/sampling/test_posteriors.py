@@ -1,0 +1,69 @@
+"""Whole fits: what must not change the posterior, and what the posterior must be."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import jaxarch
+from tests import panels
+from tests.model.reference import with_island
+from tests.sampling.studies import KNOWN, posterior, recovery
+
+pytestmark = pytest.mark.filterwarnings("ignore::jaxarch.errors.JaxarchWarning")
+
+
+def fitted(panel, returns=None, *, draws=1500, sampler="blocked", seed=0, **options):
+    model = jaxarch.Model(
+        panel.returns if returns is None else returns, panel.weights, panel.exog, 1, **options
+    )
+    return posterior(model, draws, sampler=sampler, seed=seed)
+
+
+def assert_same(one, other):
+    """Means and standard deviations agree within Monte Carlo error, and that error is small."""
+    assert min(one["ess"].min(), other["ess"].min()) > 400
+    error = np.sqrt(1 / one["ess"] + 1 / other["ess"])
+    assert (np.abs(one["mean"] - other["mean"]) / one["sd"] < 4.5 * error).all()
+    assert (np.abs(np.log(one["sd"] / other["sd"])) < 4.5 * error).all()
+
+
+def test_the_two_sweeps_agree():
+    panel = panels.small()
+    assert_same(fitted(panel), fitted(panel, sampler="paper", draws=8000))
+
+
+@pytest.mark.parametrize(
+    ("island", "normalize"),
+    [(False, "row"), (True, "row"), (True, "spectral")],
+    ids=["plain", "island", "spectral"],
+)
+def test_percent_and_fractions_give_one_posterior(island, normalize):
+    panel = panels.small(intercept=-4.0)
+    panel = with_island(panel) if island else panel
+    percent = fitted(panel, 100 * panel.returns, normalize=normalize, seed=1)
+    assert_same(fitted(panel, normalize=normalize), percent)
+
+
+def test_reordering_units_changes_no_posterior():
+    panel = with_island(panels.small())
+    shuffled = panel.returns.sample(frac=1, axis="columns", random_state=0)
+    assert_same(fitted(panel), fitted(panel, shuffled))
+
+
+def test_intervals_cover_the_truth_with_15_percent_removed():
+    count = 20
+    covered, errors = recovery(side=4, periods=60, factors=1, share=0.15, panels=count)
+    assert (covered.sum() >= stats.binom.ppf(1e-4, count, 0.95)).all()
+    assert (errors.mean().abs() < 4 / np.sqrt(count)).all()
+    assert (errors**2).sum().between(*stats.chi2.ppf([1e-4, 1 - 1e-4], count)).all()
+
+
+# The two in the default suite share one compiled sweep.
+@pytest.mark.parametrize(
+    "known",
+    [pytest.param(known, marks=[] if known[:2] == ("housing", 1) else pytest.mark.slow) for known in KNOWN],
+    ids=str,
+)
+def test_reference_posterior(real_data, known):
+    found = known.compare(draws=5000)
+    assert found["agrees"].all(), found
