@@ -53,7 +53,7 @@ def backtest(
 
 
 def _completed(config: Config, flags: dict[str, Any]) -> Config:
-    """The config with the flags and the backtest's own defaults, so that its resolved form repeats the run."""
+    """The config with the flags and the backtest's own defaults, so that, resolved, it repeats the run."""
     from jaxarch.rolling import run_defaults
 
     covariates = config.covariates or []

@@ -91,7 +91,7 @@ def _numbers_or_file(name: str, value: str) -> Any:
     except ValueError:
         frame = jaxarch.read_panel(Path(value).expanduser())
         console.say(frame.attrs["description"])
-        return frame[name] if name in frame.columns else frame  # noqa: SIM401
+        return frame[name] if name in frame.columns else frame
     return numbers if len(numbers) > 1 else numbers[0]
 
 

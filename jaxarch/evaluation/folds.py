@@ -1,4 +1,4 @@
-"""Cut a panel into training rows and the rows forecast from them. All that is learnt comes from the former."""
+"""Cut a panel into training rows, from which all is learnt, and the rows forecast from them."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -61,8 +61,8 @@ def first_test_row(rows: pd.Index, test: Any) -> int:
     if first < FEWEST_TRAINING_ROWS or len(rows) - first < _FEWEST_TEST_ROWS:
         trained = int(np.clip(first, 0, len(rows)))
         raise InputError(
-            f"test={test!r} leaves {count(trained, 'row')} to train on and {len(rows) - trained:,} to forecast. "
-            f"A backtest needs at least {FEWEST_TRAINING_ROWS} and {_FEWEST_TEST_ROWS}."
+            f"test={test!r} leaves {count(trained, 'row')} to train on and {len(rows) - trained:,} to "
+            f"forecast. A backtest needs at least {FEWEST_TRAINING_ROWS} and {_FEWEST_TEST_ROWS}."
         )
     return first
 
@@ -81,7 +81,7 @@ def _row_from(timeline: pd.Index, date: Any) -> int:
 def usable_covariates(
     exog: Any, returns: pd.DataFrame, known: bool, by_position: bool
 ) -> dict[str, np.ndarray]:
-    """Each row's covariates as they stand at its origin: the row before's, unless they are known in advance."""
+    """Each row's covariates as known at its origin: the row before's, unless they are `known` ahead."""
     values, names, _ = align_covariates(
         exog, returns.index, returns.columns, first_row_unused=known, by_position=by_position
     )
@@ -104,9 +104,9 @@ def folds(
         rows, training = slice(start, origin + interval), returns.iloc[start:origin]
         if (short := (training.fillna(0) != 0).sum() < FEWEST_TRAINING_ROWS / 2).any():
             raise InputError(
-                f"From {show(training.index[0])} to {show(training.index[-1])}, {listing(short.index[short])} "
-                f"had under {FEWEST_TRAINING_ROWS // 2} non-zero returns to train on. Leave such units out, or "
-                "start the test later."
+                f"From {show(training.index[0])} to {show(training.index[-1])}, "
+                f"{listing(short.index[short])} had under {FEWEST_TRAINING_ROWS // 2} non-zero returns to "
+                "train on. Leave such units out, or start the test later."
             )
         mean = training.mean().to_numpy() * demean
         yield Fold(

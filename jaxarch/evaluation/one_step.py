@@ -1,4 +1,4 @@
-"""A fit's one-step forecasts through later rows: `update` and `forecast` in turn, with their shared work done once."""
+"""One-step forecasts through later rows: `update` and `forecast` in turn, with shared work done once."""
 
 import numpy as np
 
@@ -25,7 +25,8 @@ def one_step(fit: Fit, panel: Panel, level: float, rng: np.random.Generator) -> 
     for row in range(known, len(panel.returns)):
         if row > known:
             tracker.advance(need_factors=False)
-        if multiplier is not (multiplier := tracker.multiplier(row - 1)):
+        if multiplier is None or multiplier is not tracker.multiplier(row - 1):
+            multiplier = tracker.multiplier(row - 1)
             shocks = moments.shock_terms(draws, multiplier.network, windows, 1)
             uplift = shocks.log_mean[0] + moments.factor_variances(draws, multiplier, windows, 1)[0] / 2
             drift = multiplier(np.full((1, 1, panel.returns.shape[1]), SHOCK_MEAN)).mean(axis=(0, 1))

@@ -1,4 +1,4 @@
-"""The univariate models that jaxarch is measured against. Each sees the same rows and is refitted as often."""
+"""The univariate rivals of jaxarch. Each sees the same rows and is refitted as often."""
 
 from collections.abc import Callable, Sequence
 from importlib.util import find_spec
@@ -46,7 +46,7 @@ def ewma(fold: Fold, panel: Panel, windows: Sequence[int], level: float) -> OneS
 
 
 def log_arch(fold: Fold, panel: Panel, windows: Sequence[int], level: float) -> OneStep:
-    """Each unit's Y* regressed on the model's own windows and covariates, with Duan's smearing for the variance."""
+    """Each unit's Y* regressed on the model's windows and covariates; the variance by Duan's smearing."""
     squares, periods = panel.log_squares, fold.known - 1
     filled = np.where(np.isnan(squares), np.nanmean(squares[: fold.known], axis=0), squares)
     columns = [np.ones(()), *(window_means(filled[:-1], window) for window in windows)]

@@ -15,7 +15,7 @@ LOSSES = ("qlike", "log_square_error", "exceeded")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest:
-    """What `jaxarch.backtest` returns. Frames are target date x unit; the mappings hold one for each model."""
+    """What `jaxarch.backtest` returns. Frames are target date x unit; mappings hold one for each model."""
 
     returns: pd.DataFrame
     """What was forecast: under `demean`, each return less its unit's training mean."""
@@ -39,7 +39,7 @@ class Backtest:
 
     @property
     def scores(self) -> pd.DataFrame:
-        """Each model's mean losses, and the p-value that its value at risk is exceeded at the nominal rate."""
+        """Each model's mean losses, and a test that its value at risk is exceeded at the nominal rate."""
         rows = {
             model: {loss: self._by_date(model, loss).mean() for loss in LOSSES}
             | {"coverage_p_value": mean_test(self._by_date(model, "exceeded") - self.level)["p_value"]}
@@ -49,7 +49,7 @@ class Backtest:
 
     @property
     def comparisons(self) -> pd.DataFrame:
-        """Diebold-Mariano tests of jaxarch's loss less each rival's. A negative difference favours jaxarch."""
+        """Diebold-Mariano tests of jaxarch's loss less each rival's. Negative favours jaxarch."""
         rivals = [model for model in self.variance if model != MODEL]
         rows = pd.MultiIndex.from_product([LOSSES[:2], rivals], names=["loss", "rival"])
         tests = [mean_test(self._by_date(MODEL, loss) - self._by_date(rival, loss)) for loss, rival in rows]
@@ -67,8 +67,8 @@ class Backtest:
     def __repr__(self) -> str:
         dates, digits = self.returns.index, "{:.4f}".format
         parts = [
-            f"Backtest of {count(len(dates), 'one-step forecast')} ({show(dates[0])} to {show(dates[-1])}) for "
-            f"{count(self.returns.shape[1], 'unit')}, {count(len(self.refits), 'fit')}, "
+            f"Backtest of {count(len(dates), 'one-step forecast')} ({show(dates[0])} to {show(dates[-1])}) "
+            f"for {count(self.returns.shape[1], 'unit')}, {count(len(self.refits), 'fit')}, "
             f"{100 * self.level:g}% value at risk",
             self.scores.to_string(float_format=digits),
         ]

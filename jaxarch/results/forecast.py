@@ -166,7 +166,7 @@ def simulate_noise(
     replicas: int,
     rng: np.random.Generator,
 ) -> Iterator[np.ndarray]:
-    """Step after step, what new shocks and factor innovations add to Y*, less each unit's latest own shock."""
+    """Step after step, what new shocks and factor innovations add to Y*, but for the latest own shock."""
     past, psi = Past(windows), draws.persistence[:, None]
     factors = np.zeros((len(draws), replicas, psi.shape[2]))
     while True:
@@ -181,8 +181,8 @@ def warn_of_infinite(share_of_draws: np.ndarray, dates: pd.Index, units: pd.Inde
         warn(
             f"The variance does not exist for {count(np.count_nonzero(share_of_draws), 'forecast')}, first "
             f"{first_cell(share_of_draws > 0, dates, units)}, and is given as inf: in up to "
-            f"{share_of_draws.max():.1%} of the draws, a shock enters the log-square with a weight of -1/2 or "
-            "less, as a strongly negative rho, gamma or delta makes it.",
+            f"{share_of_draws.max():.1%} of the draws, a shock enters the log-square with a weight of "
+            "-1/2 or less, as a strongly negative rho, gamma or delta makes it.",
             "Value at risk and the quantiles of log h remain valid.",
             InfiniteMomentWarning,
         )
@@ -199,8 +199,8 @@ def _replicas(steps: int, draws: int, units: int) -> int:
     if draws > room:
         remedy = f"pass keep={room} or fewer" if room >= 50 else "use fewer units"
         raise InputError(
-            f"{count(steps, 'step')} for {count(units, 'unit')} and {count(draws, 'draw')} would take too much "
-            f"memory. Shorten the horizon, or {remedy}."
+            f"{count(steps, 'step')} for {count(units, 'unit')} and {count(draws, 'draw')} would take "
+            f"too much memory. Shorten the horizon, or {remedy}."
         )
     return min(-(-_PATHS // draws), room // draws)
 

@@ -50,7 +50,7 @@ class ResidualChecks:
 
 
 def residual_checks(fit: Fit, *, lags: int | None = None) -> ResidualChecks:
-    """Both checks, on the observed cells of the fitted rows. `lags` is by default 10, or a fifth of the rows."""
+    """Both checks, on the observed cells. `lags` is by default 10, or a fifth of the rows."""
     joint, panel = fit._joint, fit.model.panel
     seen = ~np.isnan(panel.log_squares[1:])
     lags = int(np.clip(len(seen) // 5, 1, 10)) if lags is None else checks.whole_number("lags", lags, least=1)

@@ -29,7 +29,7 @@ _RUNS = ("short", "long")
 
 @dataclass(frozen=True, eq=False)
 class Response:
-    """The change in each unit's log Y² after a shock of 1 to one unit's, step x unit. Step 0 is the impact."""
+    """The change in each unit's log Y² after a shock of 1 to one unit's, step x unit. It hits at step 0."""
 
     median: pd.DataFrame
     lower: pd.DataFrame
@@ -140,6 +140,6 @@ def _row_at(rows: pd.Index, date: Any) -> int:
 
 
 def _in_given_order(rows: pd.MultiIndex) -> pd.MultiIndex:
-    """Levels in order of appearance, so that pandas sees the index as sorted and slices it without warning."""
+    """Levels in order of appearance, so that pandas takes the index as sorted and slices it quietly."""
     codes, levels = zip(*(pd.factorize(rows.get_level_values(name)) for name in rows.names), strict=True)
     return pd.MultiIndex(levels=levels, codes=codes, names=rows.names)

@@ -13,6 +13,7 @@ from jaxarch.data.radius import spectral_radius
 from jaxarch.errors import InputError
 from jaxarch.model import checks
 from jaxarch.model.spec import Model
+from jaxarch.results.dynamics.dates import warn_of_skipped
 from jaxarch.results.dynamics.equation import Draws
 from jaxarch.results.dynamics.filtering import Filter
 
@@ -25,12 +26,13 @@ _NOTE = "Updated without a refit:"
 
 
 def update(fit: Fit, returns: Any, exog: Any = None, *, weights: Any = None, seed: int = 0) -> Fit:
-    """A new fit whose panel goes on with `returns`. Each draw gains the new rows' factors and missing cells."""
+    """A new fit that goes on with `returns`. Each draw gains the new rows' factors and missing cells."""
     old, draws = fit.model.panel, Draws.of(fit)
     panel = append(old, returns, exog, weights)
     for network in panel.networks[len(old.networks) :]:
         require_stable(draws, network, panel.normalize)
     known, rows = len(old.returns), len(panel.returns)
+    warn_of_skipped(panel.returns.index, known)
     # Successive updates must not repeat one another's random numbers.
     rng = np.random.default_rng([checks.whole_number("seed", seed, least=0), known])
 

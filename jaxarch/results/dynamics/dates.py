@@ -10,6 +10,7 @@ from jaxarch.data.row_labels import as_dates, comparable, is_dated, require_orde
 from jaxarch.errors import DataWarning, InputError
 
 _RECENT_ROWS = 60
+_LONGEST_HOLIDAY = 3
 
 
 def target_dates(rows: pd.Index, horizon: int, dates: Any = None) -> pd.Index | None:
@@ -23,6 +24,26 @@ def target_dates(rows: pd.Index, horizon: int, dates: Any = None) -> pd.Index | 
         warn(fact, "Pass `dates` to label them.", DataWarning)
         return None
     return following.rename(rows.name)
+
+
+def warn_of_skipped(rows: pd.Index, known: int) -> None:
+    """Warn if periods are absent between the first `known` rows and the rest."""
+    rows = as_dates(rows)
+    recent = rows[:known][-_RECENT_ROWS:]
+    expected = _following(recent, _LONGEST_HOLIDAY + 1)
+    if expected is None:
+        return
+    moments = recent.to_timestamp() if isinstance(recent, pd.PeriodIndex) else recent
+    trading = is_dated(recent) and np.median(_days(moments)) == 1 and (moments.day_of_week < 5).all()
+    if rows[known] > expected[_LONGEST_HOLIDAY if trading else 0]:
+        fact = (
+            f"The new rows start at {show(rows[known])}, but are taken to follow {show(recent[-1])} at once."
+        )
+        warn(fact, "If periods lie between, pass them too, as rows of NaN if need be.", DataWarning)
+
+
+def _days(rows: pd.DatetimeIndex) -> np.ndarray:
+    return np.diff(rows.tz_localize(None).normalize()) / np.timedelta64(1, "D")
 
 
 def _following(rows: pd.Index, horizon: int) -> pd.Index | None:
@@ -41,12 +62,12 @@ def _following(rows: pd.Index, horizon: int) -> pd.Index | None:
     return None
 
 
-def _frequency(rows: pd.DatetimeIndex) -> str | None:
-    if len(rows) >= 3 and (regular := pd.infer_freq(rows)):
+def _frequency(rows: pd.DatetimeIndex) -> Any:
+    if regular := pd.DatetimeIndex(rows, freq="infer").freq:
         return regular
     # Trading days and weeks, which holidays make irregular.
-    days = np.diff(rows.tz_localize(None).normalize()) / np.timedelta64(1, "D")
-    if np.median(days) == 1 and days.min() == 1 and (rows.dayofweek < 5).all():
+    days = _days(rows)
+    if np.median(days) == 1 and days.min() == 1 and (rows.day_of_week < 5).all():
         return "B"
     if np.all(days % 7 == 0) and np.median(days) == 7:
         return f"W-{rows[-1].day_name()[:3].upper()}"
@@ -57,7 +78,7 @@ def _given(rows: pd.Index, horizon: int, dates: Any) -> pd.Index:
     labels = as_dates(pd.Index(dates if pd.api.types.is_list_like(dates) else [dates]))
     if len(labels) != horizon:
         raise InputError(
-            f"`dates` has {count(len(labels), 'label')}, but the horizon is {horizon}. Give one for each step."
+            f"`dates` has {count(len(labels), 'label')}, but the horizon is {horizon}. Give one a step."
         )
     require_ordered(labels, "`dates`")
     numbered = all(map(pd.api.types.is_numeric_dtype, (rows, labels)))

@@ -2,7 +2,7 @@
 
 The factors' distribution is kept as one Gaussian a draw, fitted to each row under the sampler's mixture
 likelihood. A single path a draw would not do: with nothing to reweight it, it would follow the data too
-slowly. Missing cells are drawn by Metropolis steps, in turn with the factors.
+slowly. Missing cells are drawn by Gibbs steps, in turn with the factors.
 """
 
 from collections.abc import Sequence
@@ -20,6 +20,7 @@ _HERMITE = ((-np.sqrt(3), 1 / 6), (0.0, 2 / 3), (np.sqrt(3), 1 / 6))
 _MOST_STEPS = 40
 _SETTLED = 0.01
 _ROUNDS_WITH_GAPS = 4
+_CANDIDATES = 12
 _FORGOTTEN = 0.01
 
 
@@ -31,7 +32,7 @@ class Filter:
     ) -> None:
         self._draws, self._panel, self._rng = draws, panel, rng
         self._multiplier: Multiplier | None = None
-        # A draw holds one value of the last factors. Their distribution comes from filtering recent rows again.
+        # A draw holds one value of the last factors; filtering recent rows again gives their distribution.
         self.row = max(known - _memory(draws, known), 2)
         self.past = draws.past(panel.log_squares, windows, self.row)
         self.factors = self._mean = draws.factors[:, self.row - 2].astype(float)
@@ -118,19 +119,23 @@ class Filter:
     def _redraw(
         self, values: np.ndarray, shocks: np.ndarray, gaps: np.ndarray, columns: sparse.csc_array
     ) -> None:
-        """Propose each missing cell from its own equation, and let its neighbours' equations decide."""
-        log_density = _tables()[0]
+        """Draw candidates for each missing cell from its own equation; its neighbours' equations pick one.
+
+        The present value is a candidate too, which makes the step exact for any number of them.
+        """
+        log_density, each = _tables()[0], np.arange(len(values))
         for slot, unit in enumerate(gaps):
             links = slice(*columns.indptr[slot : slot + 2])
             neighbours = columns.indices[links]
-            change = log_shocks(self._rng, (len(values),)) - shocks[:, unit]
-            before = shocks[:, neighbours]
-            after = before - (self._draws.rho * change)[:, None] * columns.data[links]
-            gain = (log_density[_place(after)] - log_density[_place(before)]).sum(axis=1)
-            accepted = self._rng.exponential(size=len(values)) > -gain
-            values[:, unit] += accepted * change
-            shocks[:, unit] += accepted * change
-            shocks[:, neighbours] = np.where(accepted[:, None], after, before)
+            changes = log_shocks(self._rng, (len(values), _CANDIDATES)) - shocks[:, [unit]]
+            changes[:, 0] = 0
+            passed = (self._draws.rho[:, None] * changes)[..., None] * columns.data[links]
+            after = shocks[:, None, neighbours] - passed
+            odds = log_density[_place(after)].sum(axis=2)
+            chosen = np.argmax(odds + self._rng.gumbel(size=odds.shape), axis=1)
+            values[:, unit] += changes[each, chosen]
+            shocks[:, unit] += changes[each, chosen]
+            shocks[:, neighbours] = after[each, chosen]
 
 
 def _fit_gaussian(

@@ -1,0 +1,103 @@
+import numpy as np
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+import jaxarch
+from jaxarch.cli import app
+from tests.evaluation.stand_in import use_stand_in
+from tests.results.planted import noise, planted_fit, quiet_model
+
+CONFIG = """
+[data]
+file = "returns.csv"
+demean = true
+[[covariates]]
+file = "rate.csv"
+demean = true
+[weights]
+kind = "correlation"
+[model]
+factors = 1
+"""
+QUARTERS = pd.period_range("2000Q1", periods=44, freq="Q", name="date")
+RETURNS = (noise(44, 3, QUARTERS) + 0.3).set_axis(["a", "b", "=c"], axis=1)
+RATE = pd.Series(np.arange(44.0) / 20, QUARTERS, name="rate")
+
+
+def run(*arguments):
+    return CliRunner().invoke(app, [str(argument) for argument in arguments])
+
+
+@pytest.fixture
+def folder(tmp_path):
+    """A config and data of 44 rows, beside a fit of the first 40."""
+    RETURNS.to_csv(tmp_path / "returns.csv")
+    RATE.to_csv(tmp_path / "rate.csv")
+    (tmp_path / "resolved_config.toml").write_text(CONFIG)
+    returns, rate = RETURNS[:40] - RETURNS[:40].mean(), RATE[:40] - RATE[:40].mean()
+    model = quiet_model(returns, jaxarch.weights.from_returns(returns), rate, factors=1)
+    planted_fit(model, rho=0.2, gamma=0.2, beta=0.5, loadings=0.3).save(tmp_path / "posterior.nc")
+    return tmp_path
+
+
+@pytest.mark.parametrize(("text", "exog"), [("1.5", 1.5), ("1,2", [1, 2]), ("{folder}/rate.csv", RATE)])
+def test_forecast_writes_the_librarys_table(folder, text, exog):
+    result = run(
+        "forecast", folder, "--horizon", 2, "--risk", 0.01, "--exog", f"rate={text.format(folder=folder)}"
+    )
+    assert result.exit_code == 0, result.output
+    table = pd.read_csv(folder / "forecast.csv", index_col=[0, 1])
+    assert table.index[-1] == ("2010Q2", "'=c")
+    np.testing.assert_allclose(
+        table, jaxarch.load(folder / "posterior.nc").forecast(2, exog).table(risk=0.01)
+    )
+
+
+def test_update_takes_off_the_fitted_means_and_keeps_the_fit(folder):
+    result = run("forecast", folder, "--update", "--exog", "rate=0")
+    assert result.exit_code == 0, result.output
+    assert "changed" not in result.output
+    panel = jaxarch.load(folder / "updated.nc").model.panel
+    np.testing.assert_allclose(panel.returns, RETURNS - RETURNS[:40].mean())
+    np.testing.assert_allclose(panel.exog[1:].ravel(), RATE[1:] - RATE[:40].mean())
+    assert len(jaxarch.load(folder / "posterior.nc").model.panel.returns) == 40
+    assert pd.read_csv(folder / "forecast.csv")["date"][0] == "2011Q1"
+
+
+def test_update_tells_of_revised_and_absent_rows(folder):
+    revised = RETURNS.copy()
+    revised.iloc[3, 0] += 1
+    revised.to_csv(folder / "returns.csv")
+    assert "1 fitted return changed" in run("forecast", folder, "--update", "--exog", "rate=0").output
+    result = run("forecast", folder, "--update", "--set", "data.end=2009Q4", "--exog", "rate=0")
+    assert "no rows after 2009Q4" in result.output
+
+
+def test_forecast_asks_for_covariates(folder):
+    result = run("forecast", folder)
+    assert result.exit_code == 1
+    assert "--exog rate=VALUE" in result.output
+
+
+def test_backtest_builds_from_training_rows_and_can_be_repeated(folder, monkeypatch):
+    fits, out = use_stand_in(monkeypatch), folder / "out"
+    result = run("backtest", folder / "resolved_config.toml", "--test", 8, "--rival", "ewma", "--out", out)
+    assert result.exit_code == 0, result.output
+    assert "Covariates are lagged" in result.output
+    expected = jaxarch.backtest(
+        RETURNS, jaxarch.weights.from_returns, RATE - RATE.mean(), 1, test=8, demean=True, rivals=["ewma"]
+    )
+    np.testing.assert_allclose(pd.read_csv(out / "scores.csv", index_col=0), expected.scores)
+    assert len(fits[0].model.panel.returns) == 36
+    assert run("backtest", out / "resolved_config.toml", "--out", folder / "again").exit_code == 0
+    assert (folder / "again" / "forecasts.csv").read_text() == (out / "forecasts.csv").read_text()
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"), [(["--rival", "egarch"], "garch"), (["--intercept", "none"], "lets the test rows")]
+)
+def test_backtest_refuses_bad_settings(folder, flags, message):
+    result = run("backtest", folder / "resolved_config.toml", "--out", folder / "out", *flags)
+    assert result.exit_code == 1
+    assert message in result.output
