@@ -1,6 +1,6 @@
 """A whole fit in one netCDF file: ArviZ's groups for any reader, and a `jaxarch` group that `load` reads.
 
-That group holds plain arrays and one JSON document, `manifest`, in which each array stands as a reference.
+That group holds flat arrays and one JSON document, `manifest`, in which each array stands as a reference.
 """
 
 import json
@@ -37,7 +37,8 @@ def save(fit: Fit, path: str | os.PathLike) -> None:
     arrays: dict[str, np.ndarray] = {}
     manifest = json.dumps(_with_references(contents, "", arrays))
     arrays["manifest"] = np.frombuffer(manifest.encode(), np.uint8)
-    own = xr.Dataset({name: ([f"{name}.{n}" for n in range(v.ndim)], v) for name, v in arrays.items()})
+    # Flat arrays that share dimensions by length: each netCDF dimension is slow to write and to open.
+    own = xr.Dataset({name: (f"length_{values.size}", values) for name, values in arrays.items()})
     root = xr.Dataset(attrs={"jaxarch_format": FORMAT_VERSION, "jaxarch_version": __version__})
     tree = xr.DataTree.from_dict({"/": root, **export.groups(fit), _GROUP: own})
     checksums = {f"/{_GROUP}": {name: {"fletcher32": True} for name in arrays}}
@@ -113,7 +114,7 @@ def _with_references(value: Any, name: str, arrays: dict[str, np.ndarray]) -> An
         return value.item() if isinstance(value, np.generic) else value
     # netCDF takes a dimension of length zero as unlimited, so an empty array is its reference alone.
     if value.size:
-        arrays[name] = np.atleast_1d(value)
+        arrays[name] = value.ravel()
     return {_REFERENCE: name, "shape": value.shape, "dtype": value.dtype.name}
 
 

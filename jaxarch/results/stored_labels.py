@@ -96,10 +96,10 @@ def _encode_zone(zone: dt.tzinfo | None) -> str | float | None:
     """A zone's name from zoneinfo, pytz or dateutil, or else its fixed offset in seconds."""
     if zone is None:
         return None
+    if type(zone).__module__.startswith("dateutil") and (file := getattr(zone, "_filename", None)):
+        return "dateutil/" + file.rpartition("zoneinfo/")[2]
     if name := getattr(zone, "key", None) or getattr(zone, "zone", None):
         return name
-    if file := getattr(zone, "_filename", None):
-        return "dateutil/" + file.rpartition("zoneinfo/")[2]
     offset = zone.utcoffset(None)
     return "tzlocal()" if offset is None else offset.total_seconds()
 

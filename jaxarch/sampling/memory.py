@@ -15,9 +15,9 @@ from jaxarch.sampling import placement
 from jaxarch.sampling.run import Settings
 
 LIMIT_VARIABLE = "JAXARCH_MEMORY_GB"
-_COMPILER = 400e6
+_COMPILER = 550e6
 # Arrays of the panel's size that one chain's sweep holds at once, beside one for each column of the design.
-_WORKSPACE = 10
+_WORKSPACE = 24
 _WORKSPACE_FOR_GAPS = 10
 
 

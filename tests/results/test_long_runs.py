@@ -29,6 +29,13 @@ def unbroken():
     return job.run(draws=1000)
 
 
+@pytest.fixture(scope="module")
+def unbroken_file(unbroken, tmp_path_factory):
+    file = tmp_path_factory.mktemp("unbroken") / "fit.nc"
+    unbroken.save(file)
+    return file.read_bytes()
+
+
 @pytest.fixture
 def path(tmp_path):
     return tmp_path / "run.nc"
@@ -189,12 +196,11 @@ def changed(**changes):
         (changed(weights=lambda _: jaxarch.weights.lattice(4, 4, contiguity="rook")), "has other weights\\."),
     ],
 )
-def test_another_jobs_checkpoint_is_refused_and_left_whole(unbroken, path, options, message):
-    unbroken.save(path)
-    before = path.read_bytes()
+def test_another_jobs_checkpoint_is_refused_and_left_whole(unbroken_file, path, options, message):
+    path.write_bytes(unbroken_file)
     with pytest.raises(errors.InputError, match=message):
         job.run(**{"draws": 1000, "checkpoint": path} | options)
-    assert path.read_bytes() == before
+    assert path.read_bytes() == unbroken_file
 
 
 def test_a_foreign_file_is_never_overwritten(path):
@@ -219,10 +225,15 @@ def test_extend_refuses_what_it_cannot_continue(unbroken):
 def test_a_killed_process_resumes_to_the_same_draws(path):
     with running(job.launch(draws=10**6, checkpoint=path, checkpoint_every=1e-3)) as (process,):
         # Kill it in the middle of writing a checkpoint, after warm-up.
-        while not (path.exists() and jaxarch.load(path).draws and list(path.parent.glob(".*.partial"))):
+        writes = set()
+        while len(writes) < 5 or not list(path.parent.glob(".*.partial")):
             assert process.poll() is None, process.stderr.read()
-            time.sleep(0.05)
-    draws = jaxarch.load(path).draws + 300
+            writes.update(path.parent.glob(".*.partial"))
+            time.sleep(0.02)
+    saved = jaxarch.load(path)
+    assert saved.interrupted
+    assert saved.draws > 0
+    draws = saved.draws + 300
     assert_same_run(job.run(draws=draws, checkpoint=path), job.run(draws=draws))
     assert list(path.parent.iterdir()) == [path]
 

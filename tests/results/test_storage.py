@@ -1,5 +1,6 @@
 import datetime as dt
 import gzip
+import json
 from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
@@ -50,17 +51,28 @@ def path(tmp_path):
     return tmp_path / "fit.nc"
 
 
+def assert_same_labels(found, labels):
+    pd.testing.assert_index_equal(found, labels, exact=True)
+    assert [*map(type, found)] == [*map(type, labels)]
+    assert getattr(found, "freq", None) == getattr(labels, "freq", None)
+
+
 @pytest.mark.parametrize("kind", LABELS)
-def test_labels_come_back_exactly(kind, path):
-    labels = LABELS[kind]
+def test_labels_come_back_exactly(kind):
+    stored = json.dumps(stored_labels.encode(LABELS[kind]))
+    assert_same_labels(stored_labels.decode(json.loads(stored)), LABELS[kind])
+
+
+@pytest.mark.parametrize(("rows", "units"), [("clock change", "text"), ("levels", "tuples")])
+def test_labels_that_netcdf_refuses_are_saved(rows, units, path):
     panel = jaxarch.simulate(jaxarch.weights.lattice(2, 2), 3, factors=0)
     model = jaxarch.Model(panel.returns, panel.weights, factors=0)
-    model.panel = replace(model.panel, returns=panel.returns.set_axis(labels).set_axis(labels, axis=1))
+    returns = panel.returns.set_axis(LABELS[rows]).set_axis(LABELS[units], axis=1)
+    model.panel = replace(model.panel, returns=returns)
     invented_fit(model, draws=4).save(path)
-    for axis in jaxarch.load(path).model.panel.returns.axes:
-        pd.testing.assert_index_equal(axis, labels, exact=True)
-        assert [*map(type, axis)] == [*map(type, labels)]
-        assert getattr(axis, "freq", None) == getattr(labels, "freq", None)
+    loaded = jaxarch.load(path).model.panel.returns
+    assert_same_labels(loaded.index, returns.index)
+    assert_same_labels(loaded.columns, returns.columns)
 
 
 def test_labels_of_an_unknown_type_are_kept_as_text_with_a_warning():
