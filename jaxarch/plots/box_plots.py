@@ -2,9 +2,8 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib import cbook, colormaps
+from matplotlib import cbook, patheffects
 from matplotlib.collections import PolyCollection
-from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from jaxarch.errors import InputError
@@ -49,14 +48,16 @@ def boxes(
     left, right = x - 0.4 * every * time.step, x + 0.4 * every * time.step
     corners = np.array([[left, first], [left, third], [right, third], [right, first]]).transpose(2, 0, 1)
     coloured = name == _NAMES["log_volatility"]
-    fill = colormaps[canvas.SCALE](Normalize()(median)) if coloured else canvas.SKY
+    fill = canvas.volatility_scale(cells).to_rgba(median) if coloured else canvas.SKY
     ax.add_collection(PolyCollection(list(corners), facecolors=fill, linewidths=0, zorder=2))
     outliers = [box["fliers"] for box in stats]
     places = np.repeat(x, list(map(len, outliers))), np.concatenate(outliers)
     ax.plot(*places, "o", color=canvas.GREY, markersize=1.8, mew=0, rasterized=len(places[0]) > 5000)
     pooled = f", {every} periods a box" * (every > 1)
-    line = canvas.VERMILION if coloured else "black"
-    ax.plot(x, median, color=line, linewidth=1.1, zorder=3, label=f"Median over the units{pooled}")
+    halo = [patheffects.withStroke(linewidth=1.8, foreground="white")] * coloured
+    ax.plot(
+        x, median, color="black", lw=0.9, path_effects=halo, zorder=3, label=f"Median over the units{pooled}"
+    )
     time.shade(ax, shade)
     time.label(ax)
     ax.set_ylabel(name)

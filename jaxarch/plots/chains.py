@@ -46,7 +46,9 @@ def trace(fit: Fit, parameters: str | Sequence[str] | None = None, *, into: canv
         ax.axhline(values.mean(), color="black", linewidth=1.4, zorder=3, label="Posterior mean")
         ax.set(title="", xlabel="", xlim=(0, fit.draws - 1))
         ax.tick_params(labelsize=canvas.SMALL)
-        facts = f"mean {values.mean():.3g}, R-hat {mixing['r_hat']:.3f}, ESS {mixing['ess_bulk']:,.0f}"
+        facts = (
+            f"mean {values.mean():.3g}, R-hat {mixing['r_hat']:.3f}, ESS {np.floor(mixing['ess_bulk']):,.0f}"
+        )
         canvas.title(ax, f"{literal(symbol(name), 22)}:  {facts}")
     thinning = [f"1 in {stride} shown"] * (stride > 1)
     thinning += [f"{_MOST_CHAINS} of {chains} chains"] * (chains > _MOST_CHAINS)

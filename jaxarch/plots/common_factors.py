@@ -1,6 +1,6 @@
 """The aligned factors and their loadings."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,22 @@ from jaxarch.plots.shared import canvas
 from jaxarch.plots.shared.choices import positions, require
 from jaxarch.plots.shared.text import literal
 from jaxarch.plots.shared.timeline import Shading, Timeline
+from jaxarch.results.dynamics.bands import band
+from jaxarch.results.factors import _aligned
 from jaxarch.results.fit import Fit
-from jaxarch.results.volatility import USUAL
 
 MOST_FACTORS = 8
 _MOST_NAMES = 60
+
+
+class Components(NamedTuple):
+    """All that both figures need. Aligning the draws is dear, so the report does it once."""
+
+    shares: pd.DataFrame
+    factors: np.ndarray  # (factor, period, median | lower | upper)
+    loadings: np.ndarray  # (factor, unit, median | lower | upper), NaN outside a factor's cluster
+    periods: pd.Index
+    units: pd.Index
 
 
 def factors(
@@ -33,24 +44,7 @@ def factors(
         rotate: As in `Fit.factors`.
         shade: As in `log_volatility`.
     """
-    shares = _chosen(fit, names, rotate)
-    median, lower, upper = (fit.factors(quantile, rotate=rotate) for quantile in USUAL)
-    time = Timeline(median.index)
-    axes = canvas.panels(into, len(shares), size=(canvas.WIDTH, 0.8 + 1.5 * len(shares)))
-    for ax, (name, row) in zip(axes, shares.iterrows(), strict=True):
-        ax.fill_between(
-            time.x, lower[name], upper[name], color=canvas.SKY, alpha=0.5, lw=0, label="95% interval"
-        )
-        ax.plot(time.x, median[name], color=canvas.BLUE, linewidth=1, label="Posterior median")
-        canvas.zero_line(ax)
-        time.shade(ax, shade)
-        time.label(ax)
-        strength = f"{row['share']:.0%} of the factors' variance" + ", not clear of noise" * (
-            not row["active"]
-        )
-        canvas.title(ax, f"{literal(name)}: {strength}")
-    canvas.legend_above(axes[0])
-    return canvas.finished(axes)
+    return draw_factors(components(fit, rotate), names, shade, into)
 
 
 def loadings(
@@ -60,19 +54,53 @@ def loadings(
 
     The arguments are those of `factors`. A cluster's factor shows its own units only.
     """
-    chosen = _chosen(fit, names, rotate).index
-    tables = [fit.loadings(quantile, rotate=rotate) for quantile in USUAL]
-    units, named = tables[0].index, len(tables[0]) <= _MOST_NAMES
+    return draw_loadings(components(fit, rotate), names, into)
+
+
+def components(fit: Fit, rotate: bool | None = None) -> Components:
+    model = require(fit, Fit).model
+    if not model.factor_names:
+        raise InputError("This model has no factors to draw. Fit it with factors=1 or more.")
+    aligned, returns = _aligned(fit, rotate), model.panel.returns
+    paths, weights = (
+        band(aligned.factors, 0.95),
+        np.where(model._loading_mask, band(aligned.loadings, 0.95), np.nan),
+    )
+    return Components(
+        fit.factor_shares(rotate=rotate), paths.T, weights.T, returns.index[1:], returns.columns
+    )
+
+
+def draw_factors(
+    parts: Components, names: Any = None, shade: Shading = None, into: canvas.Target = None
+) -> Figure:
+    chosen, time = _chosen(parts.shares, names), Timeline(parts.periods)
+    axes = canvas.panels(into, len(chosen), size=(canvas.WIDTH, 0.8 + 1.5 * len(chosen)))
+    for ax, factor in zip(axes, chosen, strict=True):
+        (median, lower, upper), row = parts.factors[factor].T, parts.shares.iloc[factor]
+        ax.fill_between(time.x, lower, upper, color=canvas.SKY, alpha=0.5, lw=0, label="95% interval")
+        ax.plot(time.x, median, color=canvas.BLUE, linewidth=1, label="Posterior median")
+        canvas.zero_line(ax)
+        time.shade(ax, shade)
+        time.label(ax)
+        doubt = ", not clear of noise" * (not row["active"])
+        canvas.title(ax, f"{literal(row.name)}: {row['share']:.0%} of the factors' variance{doubt}")
+    canvas.legend_above(axes[0])
+    return canvas.finished(axes)
+
+
+def draw_loadings(parts: Components, names: Any = None, into: canvas.Target = None) -> Figure:
+    chosen, units = _chosen(parts.shares, names), parts.units
+    named = len(units) <= _MOST_NAMES
     columns = 4 if named else 2
     height = (0.9 + 0.135 * len(units) if named else 2.6) * canvas.rows_for(len(chosen), columns)
     size = min(canvas.WIDTH, 3.5 + 2.75 * len(chosen)), height
     axes = canvas.panels(into, len(chosen), columns=columns, size=size)
-    order = np.argsort(-tables[0][chosen[0]].to_numpy(), kind="stable")
-    for position, (ax, name) in enumerate(zip(axes, chosen, strict=True)):
-        bands = np.column_stack([table[name] for table in tables])
-        bands[~fit.model._loading_mask[:, list(fit.model.factor_names).index(name)]] = np.nan
+    order = np.argsort(-parts.loadings[chosen[0], :, 0], kind="stable")
+    for position, (ax, factor) in enumerate(zip(axes, chosen, strict=True)):
+        bands = parts.loadings[factor]
         canvas.zero_line(ax, vertical=named)
-        canvas.title(ax, literal(name, 22))
+        canvas.title(ax, literal(parts.shares.index[factor], 22))
         if named:
             canvas.intervals(ax, bands[order], markersize=3)
             labels = [literal(unit, 22) * (position % columns == 0) for unit in units[order]]
@@ -88,11 +116,7 @@ def loadings(
     return canvas.finished(axes)
 
 
-def _chosen(fit: Fit, names: Any, rotate: bool | None) -> pd.DataFrame:
-    """The rows of `factor_shares` to draw."""
-    if not require(fit, Fit).model.factor_names:
-        raise InputError("This model has no factors to draw. Fit it with factors=1 or more.")
-    shares = fit.factor_shares(rotate=rotate)
+def _chosen(shares: pd.DataFrame, names: Any) -> np.ndarray:
     if names is None:
-        return shares.iloc[np.sort(np.argsort(-shares["variance"].to_numpy())[:MOST_FACTORS])]
-    return shares.iloc[positions(names, shares.index, "factor")]
+        return np.sort(np.argsort(-shares["variance"].to_numpy())[:MOST_FACTORS])
+    return positions(names, shares.index, "factor")

@@ -16,7 +16,7 @@ from jaxarch.plots.shared.timeline import Timeline
 from jaxarch.results.fit import Fit
 from jaxarch.results.forecast import Forecast
 
-_BANDS = ((0.95, 0.22), (0.8, 0.3), (0.5, 0.45))
+_BANDS = ((0.95, "#CDE3F0"), (0.8, "#94C3DF"), (0.5, "#4D9CC9"))
 
 
 def forecast(
@@ -57,11 +57,9 @@ def forecast(
     for ax, unit in zip(axes, chosen, strict=True):
         last = past.iloc[-1, unit]
         ax.plot(time.x[: now + 1], past.iloc[:, unit], color="black", linewidth=1)
-        for (level, opacity), edges in zip(_BANDS, bands, strict=True):
+        for (level, colour), edges in zip(_BANDS, bands, strict=True):
             lower, upper = (np.append(last, edge.iloc[:, unit]) for edge in edges)
-            ax.fill_between(
-                time.x[now:], lower, upper, color=canvas.BLUE, alpha=opacity, lw=0, label=f"{level:.0%}"
-            )
+            ax.fill_between(time.x[now:], lower, upper, color=colour, lw=0, label=f"{level:.0%}")
         ax.plot(time.x[now:], np.append(last, median.iloc[:, unit]), "--", color="black", linewidth=1)
         time.label(ax, ticks=7)
         ax.set(ylabel="log h", xlabel="Periods from the last row" * by_step)

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
@@ -24,7 +23,7 @@ _MOST_LABELS = 60
 _LABELS_IN_A_CROWD = 10
 _MOST_LINKS = 2500
 _FONT_SIZES = (7.0, 14.0)
-_MOST_COVER = 0.3
+_MOST_COVER = 0.38
 
 
 def network(fit: Fit, *, by: str = "returns", links: bool = True, into: canvas.Target = None) -> Figure:
@@ -40,7 +39,7 @@ def network(fit: Fit, *, by: str = "returns", links: bool = True, into: canvas.T
     checks.one_of("by", by, ("returns", "log_volatility"))
     lower, level, upper = np.quantile(log_h, [0.25, 0.5, 0.75], axis=0)
     spread = np.asarray(Normalize()(upper - lower))
-    scale = ScalarMappable(Normalize(level.min(), level.max()), canvas.SCALE)
+    scale = canvas.volatility_scale(log_h)
     (ax,) = canvas.panels(into, size=(canvas.WIDTH, 6.5))
     bar = ax.figure.colorbar(scale, ax=ax, shrink=0.6, label="Median log-volatility, log h")
     bar.ax.tick_params(labelsize=canvas.SMALL)

@@ -93,7 +93,11 @@ def _all_units(ax: Axes, x: np.ndarray, values: np.ndarray) -> list[Any]:
         opacity = float(np.clip(2.2 / units**0.5, 0.07, 0.6))
         ax.add_collection(LineCollection(list(lines), colors=canvas.GREY, linewidths=0.6, alpha=opacity))
         return [Line2D([], [], color=canvas.GREY, linewidth=0.8, label=f"Each of {count(units, 'unit')}")]
-    bands = ((0, "0.87", f"All {count(units, 'unit')}"), (0.05, "0.72", "Middle 90%"), (0.25, "0.55", "50%"))
+    bands = (
+        (0, "0.87", f"All {count(units, 'unit')}"),
+        (0.05, "0.72", "Middle 90%"),
+        (0.25, "0.55", "Middle 50%"),
+    )
     return [
         ax.fill_between(x, *np.quantile(values, [tail, 1 - tail], axis=1), color=grey, lw=0, label=name)
         for tail, grey, name in bands

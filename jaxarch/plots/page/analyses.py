@@ -5,9 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-import pandas as pd
-
 from jaxarch import errors
+from jaxarch.plots.common_factors import Components, components
 from jaxarch.results.criteria import DIC
 from jaxarch.results.fit import Fit
 from jaxarch.results.forecast import Forecast
@@ -18,12 +17,12 @@ HORIZON = 8
 FEWEST_DRAWS = 4
 _MOST_UNITS_FOR_SPILLOVERS = 1000
 _MOST_UNITS_FOR_FORECAST = 200
-_MOST_CELLS_FOR_DIC = 200_000
+_MOST_CELLS_TO_CHECK = 200_000
 
 
 @dataclass
 class Analyses:
-    shares: pd.DataFrame | None = None
+    components: Components | None = None
     checks: ResidualChecks | None = None
     dic: DIC | None = None
     spillovers: Spillovers | None = None
@@ -51,11 +50,13 @@ def analyse(fit: Fit) -> Analyses:
     def unless(affordable: bool, call: str) -> str | None:
         return None if affordable else f"It takes long on a panel of this size: call `{call}`."
 
-    units = panel.returns.shape[1]
+    units, few_cells = panel.returns.shape[1], panel.returns.size <= _MOST_CELLS_TO_CHECK
     if fit.model.factor_names:
-        found.shares = fit.factor_shares()
-    found.checks = found.attempt("Residual checks", fit.residual_checks)
-    found.dic = found.attempt("DIC", fit.dic, unless(panel.returns.size <= _MOST_CELLS_FOR_DIC, "fit.dic()"))
+        found.components = components(fit)
+    found.checks = found.attempt(
+        "Residual checks", fit.residual_checks, unless(few_cells, "fit.residual_checks()")
+    )
+    found.dic = found.attempt("DIC", fit.dic, unless(few_cells, "fit.dic()"))
     found.spillovers = found.attempt(
         "Spillovers", fit.spillovers, unless(units <= _MOST_UNITS_FOR_SPILLOVERS, "fit.spillovers()")
     )

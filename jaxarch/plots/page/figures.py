@@ -11,7 +11,7 @@ from matplotlib import style
 from PIL import Image
 
 from jaxarch import plots
-from jaxarch.plots.common_factors import MOST_FACTORS
+from jaxarch.plots.common_factors import MOST_FACTORS, draw_factors, draw_loadings
 from jaxarch.plots.page.analyses import FEWEST_DRAWS, HORIZON, Analyses
 from jaxarch.plots.shared.canvas import Sheet
 from jaxarch.results.fit import Fit
@@ -51,18 +51,19 @@ def _plan(fit: Fit, extras: Analyses, geometry: Any) -> Iterator[tuple[str, str,
     wildest = log_h.columns[np.median(log_h, axis=0).argmax()]
     caption = "The band is in sample: h uses the same period's factors and neighbours."
     yield "The most volatile unit", caption, partial(plots.volatility_band, fit, [wildest])
-    if extras.shares is not None:
-        which = f" The {MOST_FACTORS} strongest are shown." * (len(extras.shares) > MOST_FACTORS)
+    if (parts := extras.components) is not None:
+        which = f" The {MOST_FACTORS} strongest are shown." * (len(parts.shares) > MOST_FACTORS)
         caption = "Aligned across draws. A factor and its loadings can change sign together."
-        yield "Factors", caption + which, partial(plots.factors, fit)
+        yield "Factors", caption + which, partial(draw_factors, parts)
         yield (
             "Loadings",
             "How strongly each unit's log h follows each factor." + which,
-            partial(plots.loadings, fit),
+            partial(draw_loadings, parts),
         )
     if extras.spillovers is not None:
         caption = (
-            "The effect of a lasting shock to each unit on all others, and of shocks to all others on it."
+            "The effect of a lasting shock to each unit on all others, and of shocks to all others on it. "
+            "Units differ only by their place in the network."
         )
         yield "Spillovers", caption, partial(plots.spillovers, extras.spillovers)
     if extras.forecast is not None:

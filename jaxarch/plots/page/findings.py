@@ -56,7 +56,7 @@ def _effect(table: pd.DataFrame, row: str, cause: str) -> str:
 
 
 def _estimate(median: float, lower: float, upper: float) -> str:
-    return f"{number(median)} [{number(lower)}, {number(upper)}]"
+    return f"{number(median)}\N{NO-BREAK SPACE}[{number(lower)},\N{NO-BREAK SPACE}{number(upper)}]"
 
 
 def _spillovers(extras: Analyses) -> Iterator[tuple[str, str]]:
@@ -77,7 +77,8 @@ def _factors(fit: Fit, extras: Analyses) -> Iterator[tuple[str, str]]:
             "Factors",
             "The model has none, so any movement that the units share is put down to the other terms.",
         )
-    elif (shares := extras.shares) is not None:
+    elif extras.components is not None:
+        shares = extras.components.shares
         active = int(shares["active"].sum())
         text = (
             f"{active} of {count(len(shares), 'factor')} stand{'s' * (active == 1)} clear of noise. "

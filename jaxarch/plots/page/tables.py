@@ -84,7 +84,8 @@ def _corner(returns: pd.DataFrame) -> Table:
     ends = np.unique(np.clip([0, 1, 2, len(returns) - 2, len(returns) - 1], 0, len(returns) - 1))
     part = returns.iloc[ends, :_CORNER_UNITS]
     rows = [
-        [row_name(row), *map(number, values)] for row, values in zip(part.index, part.to_numpy(), strict=True)
+        [row_name(row), *("missing" if np.isnan(value) else f"{value:.5g}" for value in values)]
+        for row, values in zip(part.index, part.to_numpy(), strict=True)
     ]
     return Table("The first and last returns", ["", *map(as_text, part.columns)], rows)
 
@@ -132,7 +133,7 @@ def estimates(fit: Fit, extras: Analyses) -> list[Table]:
     note += " ⚠ marks what the verdict doubts." * bool(doubted)
     marked = np.flatnonzero(summary.index.isin(doubted)).tolist()
     found = [Table("Parameters", head, rows, note, words=2, marked=marked)]
-    if extras.shares is not None:
+    if extras.components is not None:
         rows = [
             [
                 str(name),
@@ -140,7 +141,7 @@ def estimates(fit: Fit, extras: Analyses) -> list[Table]:
                 *map(number, row[["variance", "lower", "upper"]].astype(float)),
                 f"{row['share']:.0%}",
             ]
-            for name, row in extras.shares.iterrows()
+            for name, row in extras.components.shares.iterrows()
         ]
         head = ["Factor", "Clear of noise", "Variance added to log h", "2.5%", "97.5%", "Share"]
         found.append(Table("Factors", head, rows, words=2))

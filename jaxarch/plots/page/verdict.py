@@ -72,7 +72,7 @@ def _of_residuals(extras: Analyses) -> Iterator[str]:
         return
     tested = extras.checks.ljung_box["p_value"].dropna()
     failed = int((tested < 0.05).sum())
-    # Squares are so skewed that the test rejects a true model somewhat more than 5% of the time.
+    # Up to a tenth of the units may fail, since the χ² reference is rough for squares.
     if stats.binom.sf(failed - 1, len(tested), 0.1) < _REJECTION:
         yield (
             f"Volatility still clusters in the residuals of {failed:,} of {count(len(tested), 'unit')} "

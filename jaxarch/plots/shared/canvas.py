@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.text import Text
 
@@ -54,6 +56,12 @@ def panels(into: Target, count: int = 1, *, columns: int = 1, size: tuple[float,
 
 def rows_for(count: int, columns: int) -> int:
     return -(-count // columns)
+
+
+def volatility_scale(log_h: np.ndarray) -> ScalarMappable:
+    """Colours for the medians of periods and of units, so that the box plots and the network agree."""
+    medians = np.concatenate([np.median(log_h, axis=0), np.median(log_h, axis=1)])
+    return ScalarMappable(Normalize(medians.min(), medians.max()), SCALE)
 
 
 def title(ax: Axes, words: str) -> None:

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.sparse.linalg import svds
 from scipy.spatial.distance import cdist
 
-_MOST_UNITS_TO_REFINE = 300
-_REFINEMENTS = 200
+_MOST_UNITS_TO_REFINE = 600
+_REFINEMENTS = 150
 _NUDGES = 500
 
 
