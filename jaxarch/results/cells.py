@@ -1,6 +1,6 @@
 """Draws of Y* and log h for each cell, rebuilt a few periods at a time so that memory stays bounded."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -57,7 +57,7 @@ def blocks(model: Model, joint: Joint, dtype: Any = np.float64) -> Iterator[Bloc
         yield Block(periods, *(np.moveaxis(values, -1, 0) for values in (log_squares, log_h, common)))
 
 
-def quantiles(model: Model, joint: Joint, wanted: dict[str, Sequence[float]]) -> dict[str, Quantiles]:
+def quantiles(model: Model, joint: Joint, wanted: Mapping[str, Sequence[float]]) -> dict[str, Quantiles]:
     """For each named field of `Block`, each cell's posterior quantiles at the given levels, in one pass."""
     shape, size = model.panel.log_squares[1:].shape, len(joint.rho)
     found = {

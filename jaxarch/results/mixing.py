@@ -24,7 +24,8 @@ def r_hat(draws: np.ndarray) -> float:
         return np.nan
     halves = _split(draws)
     folded = np.abs(halves - np.median(halves))
-    return float(np.fmax(*(_variance_ratio(_normal_scores(values)) for values in (halves, folded))))
+    bulk, tails = (_variance_ratio(_normal_scores(values)) for values in (halves, folded))
+    return float(np.fmax(bulk, tails))
 
 
 def ess_bulk(draws: np.ndarray) -> float:

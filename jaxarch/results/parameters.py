@@ -23,7 +23,11 @@ class Parameter(NamedTuple):
 
 def parameters(model: Model, draws: dict[str, np.ndarray]) -> dict[str, Parameter]:
     factor = "factor", tuple(model.factor_names)
-    axes = {"beta": ("covariate", model.panel.covariates), "tau2": factor, "persistence": factor}
+    axes: dict[str, tuple] = {
+        "beta": ("covariate", model.panel.covariates),
+        "tau2": factor,
+        "persistence": factor,
+    }
     draws = draws | _ranked(draws, model.factors)
     for name in ("gamma", "delta"):
         if len(model.windows) > 1:
