@@ -80,13 +80,29 @@ def chosen_rivals(names: Any) -> list[str]:
 
 
 def _best_garch(returns: np.ndarray) -> Any:
-    """The best of several starts, as the likelihood of a short series often has more than one peak."""
+    """The best of several starts, as the likelihood of a short series often has more than one peak.
+
+    Where early returns are the largest, the highest peak can be a variance that ignores the data and decays
+    from its first value toward zero. Nobody would forecast with that, so the recursion is then started from
+    the sample variance instead.
+    """
     from arch import arch_model
 
     model = arch_model(returns, mean="Zero", vol="GARCH", p=1, q=1, rescale=False)
-    starts = (None if start is None else np.array(start) for start in _GARCH_STARTS)
-    fits = [model.fit(disp="off", show_warning=False, starting_values=start) for start in starts]
-    return max(fits, key=lambda fit: (not fit.convergence_flag, fit.loglikelihood))
+    starts = [None if start is None else np.array(start) for start in _GARCH_STARTS]
+    for first_variance in (None, 1.0):
+        options: dict[str, Any] = {"disp": "off", "show_warning": False, "backcast": first_variance}
+        fits = [model.fit(starting_values=start, **options) for start in starts]
+        best = max(fits, key=lambda fit: (not fit.convergence_flag, not _decays(fit), fit.loglikelihood))
+        if not _decays(best):
+            break
+    return best
+
+
+def _decays(fit: Any) -> bool:
+    """Whether, for returns of unit variance, the variance would settle far below one."""
+    omega, alpha, beta = fit.params
+    return bool(omega + alpha < 0.5 * (1 - beta))
 
 
 def _recursion(squares: np.ndarray, omega: Any, alpha: Any, beta: Any, start: np.ndarray) -> np.ndarray:

@@ -44,6 +44,16 @@ def test_rivals_do_not_depend_on_the_unit_of_returns_and_bridge_gaps(name):
     assert 0.6 < np.nanmedian(plain.variance / true_variance) < 1.5
 
 
+def test_garch_does_not_extrapolate_an_early_decline_to_nothing(real_data):
+    """For these states, plain maximum likelihood is a variance that decays for ever, whatever the data."""
+    pytest.importorskip("arch")
+    index = pd.read_csv(real_data / "hpi_at_state.csv", header=None).pivot(index=[1, 2], columns=0, values=3)
+    returns = np.log(index[["GA", "NV"]]).diff().iloc[1:141]
+    fold = Fold(returns, {}, 98, returns[:98].mean().to_numpy())
+    variance = rivals.garch(fold, None, (1,), 0.05).variance
+    assert (np.mean(fold.returns[98:] ** 2 / variance, axis=0) < 3).all()
+
+
 def test_ewma_smooths_squares_with_one_decay():
     returns = garch_returns()
     variance, squares = forecasts("ewma", returns).variance, returns[KNOWN:].to_numpy() ** 2
