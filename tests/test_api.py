@@ -21,11 +21,20 @@ def test_a_fit_finds_the_simulated_truth(small_fit):
     for name, row in (("rho", "rho"), ("gamma", "gamma"), ("delta", "delta"), ("beta", "beta[x1]")):
         median, lower, upper = table.loc[row, ["median", "2.5%", "97.5%"]]
         assert abs(median - panel.truth[name]) < upper - lower
-    truth = panel.log_volatility
-    covered = (small_fit.log_volatility(0.025) < truth) & (truth < small_fit.log_volatility(0.975))
-    assert 0.9 < covered.to_numpy().mean() < 0.995
     assert small_fit.residuals().to_numpy().std() == pytest.approx(1, abs=0.1)
     assert small_fit.diagnostics() == []
+
+
+@pytest.mark.filterwarnings("ignore::jaxarch.errors.ConvergenceWarning")
+def test_the_intervals_of_log_volatility_cover_the_truth():
+    """Cells share their errors, so one panel's coverage varies by about 0.02. Ten are pooled."""
+    covered = []
+    for seed in range(10):
+        panel = panels.small(seed=seed)
+        fit = jaxarch.fit(panel.returns, panel.weights, panel.exog, factors=1, warmup=200, draws=250)
+        truth = panel.log_volatility
+        covered.append((fit.log_volatility(0.025) < truth) & (truth < fit.log_volatility(0.975)))
+    assert np.mean(covered) == pytest.approx(0.95, abs=0.025)
 
 
 def test_a_fit_describes_itself(small_fit, extended_fit):
