@@ -1,9 +1,12 @@
-"""The factors' AR(1) coefficients ψ, uniform on (−1, 1), given the factors."""
+"""The factors' AR(1) coefficients ψ, uniform on (−1, 1)."""
 
 import jax
 import jax.numpy as jnp
 
 from jaxarch.model.arrays import Arrays
+from jaxarch.sampling import loadings
+from jaxarch.sampling.factors import innovations
+from jaxarch.sampling.indicators import Cells
 from jaxarch.sampling.noise import Noise
 from jaxarch.sampling.state import State
 
@@ -11,7 +14,7 @@ _STEPS = 5
 
 
 def draw(noise: Noise, arrays: Arrays, state: State) -> State:
-    """A few random-walk steps on arcsin ψ, whose posterior has about the same width wherever it lies."""
+    """Given the factors: random-walk steps on arcsin ψ, whose posterior has one width wherever it lies."""
     before, transitions = state.factors[:-1], len(state.factors) - 1
     # Sums of differences, because the plain cross products cancel in float32 as ψ nears one.
     change = state.factors[1:] - before
@@ -34,3 +37,30 @@ def draw(noise: Noise, arrays: Arrays, state: State) -> State:
         walk, state.persistence, (noise.normal(_STEPS, count), noise.uniform(_STEPS, count))
     )
     return state._replace(persistence=psi)
+
+
+def draw_given_innovations(noise: Noise, arrays: Arrays, state: State, cells: Cells) -> State:
+    """Propose each ψ together with the path that the same innovations would then give.
+
+    A path pins its ψ closely even where the data say little about the path, so a weak factor needs this.
+    The step's size is random, from that of `draw` to the whole range, since the factor's strength varies.
+    """
+    (periods, count), psi = state.factors.shape, state.persistence
+    size = 2 * periods ** (-noise.uniform(count) / 2)
+    proposal = jnp.sin(jnp.arcsin(psi) + size * noise.normal(count))
+    spread, shocks = jnp.sqrt(1 - proposal**2), innovations(state.factors, psi)
+    _, later = jax.lax.scan(
+        lambda last, shock: (proposal * last + spread * shock,) * 2, shocks[0], shocks[1:]
+    )
+    change = jnp.concatenate([shocks[:1], later]) - state.factors
+    precision, gradient = loadings.along(state.loadings.T, change.T, cells)
+    alone = gradient - jnp.diagonal(precision) / 2 + jnp.log(spread * jax.lax.rsqrt(1 - psi**2))
+    margin = alone - jnp.log(noise.uniform(count))
+
+    def decide(factor: jax.Array, accepted: jax.Array) -> jax.Array:
+        return accepted.at[factor].set(margin[factor] > jnp.sum(precision[factor] * accepted))
+
+    accepted = jax.lax.fori_loop(0, count, decide, jnp.zeros(count, bool))
+    return state._replace(
+        persistence=jnp.where(accepted, proposal, psi), factors=state.factors + accepted * change
+    )

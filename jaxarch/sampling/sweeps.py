@@ -59,6 +59,8 @@ def blocked(arrays: Arrays) -> dict[str, Move]:
         moves["stretch"] = given_indicators(variances.stretch)
     if has_factors:
         moves |= {"rescale": orbit.rescale, "shear": orbit.shear}
+    if structure.persistent:
+        moves["persistence and factors"] = given_indicators(persistence.draw_given_innovations)
     # Drawn late, the indicators are stored once; drawn first, XLA would redo the draw for each reader.
     moves["indicators"] = partial(indicators.draw, reflect=True)
     return moves | _options(arrays, memory=_MEMORY)

@@ -45,9 +45,7 @@ def stretch(noise: Noise, arrays: Arrays, state: State, cells: Cells) -> State:
     """
     current = loadings.columns(arrays, state)
     count, lasso = len(state.tau2), arrays.structure.shrinkage == "lasso"
-    gram, sums = loadings.unit_sums(current.paths, cells.weights, (cells.weights * cells.residuals)[None])
-    precision = jnp.sum(gram * current.values * current.values[:, None], axis=-1)
-    gradient = jnp.sum(sums[:, 0] * current.values, axis=-1)
+    precision, gradient = loadings.along(current.values, current.paths, cells)
     is_factor = jnp.arange(len(gradient)) < count
     prior = current.variance * jnp.where(is_factor, state.phi2, arrays.intercept_scale**-2)
 
