@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -74,7 +75,7 @@ def _spread_chains(values: np.ndarray) -> np.ndarray:
 
 
 def _draw_with_arviz(ax: Axes, posterior: xr.Dataset) -> None:
-    import arviz
+    arviz: Any = import_module("arviz")  # its two lines have different signatures
 
     colours = [_COLOURS[chain % len(_COLOURS)] for chain in range(posterior.sizes["chain"])]
     if arviz.__version__.startswith("0."):

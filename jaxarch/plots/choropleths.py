@@ -111,7 +111,8 @@ class Shapes:
         ax.add_collection(areas, autolim=False)
         if len(self._points):
             size = np.clip(30_000 / crowding**2 / len(self._points), 1, 60)
-            ax.scatter(*self._points.T, color=fill[~self._areas], s=size, linewidths=0, clip_on=False)
+            x, y = self._points.T
+            ax.scatter(x, y, color=fill[~self._areas], s=size, linewidths=0, clip_on=False)
         ax.set(aspect=self._aspect, **self._view)
         ax.set_axis_off()
 
@@ -143,7 +144,11 @@ def _periods(table: pd.DataFrame, dates: Any) -> list[tuple[str, Any]]:
     time, names = Timeline(table.index), [literal(row_name(row)) for row in table.index]
     if dates is None:
         level = np.median(table, axis=1)
-        notable = {"Calmest": level.argmin(), "Most volatile": level.argmax(), "Last": len(level) - 1}
+        notable: dict[str, Any] = {
+            "Calmest": level.argmin(),
+            "Most volatile": level.argmax(),
+            "Last": len(level) - 1,
+        }
         return [(f"{kind}: {names[row]}", [row]) for kind, row in notable.items()]
     if isinstance(dates, slice):
         first = table.index[0] if dates.start is None else dates.start

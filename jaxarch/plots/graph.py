@@ -54,7 +54,9 @@ def network(fit: Fit, *, by: str = "returns", links: bool = True, into: canvas.T
         places = _label(ax, places, names, np.interp(spread, (0, 1), _FONT_SIZES), colours, room)
     else:
         order, area = level.argsort(), np.clip(25_000 / len(names), 6, 120) * (0.2 + spread)
-        ax.scatter(*places[order].T, s=area[order], color=colours[order], linewidths=0, zorder=2)
+        ax.scatter(
+            places[order, 0], places[order, 1], s=area[order], color=colours[order], linewidths=0, zorder=2
+        )
         top = order[-_LABELS_IN_A_CROWD:]
         sizes = np.full(len(top), canvas.SMALL)
         labels = _label(ax, places[top] + 16, [names[unit] for unit in top], sizes, colours[top], room)

@@ -34,13 +34,15 @@ def log_volatility(
         highlight: A unit, or a few, to draw in colour.
     """
     table = require(fit, Fit).log_volatility()
-    chosen = [] if highlight is None else positions(highlight, table.columns)
+    chosen = np.arange(0) if highlight is None else positions(highlight, table.columns)
     values, time = table.to_numpy(), Timeline(table.index)
     (ax,) = canvas.panels(into, size=(canvas.WIDTH, 4))
     handles = _all_units(ax, time.x, values)
     width = float(np.clip(400 / len(values), 0.6, 1.8))
-    median = {"color": canvas.VERMILION, "linewidth": width, "zorder": 4, "label": "Median over the units"}
-    handles += ax.plot(time.x, np.median(values, axis=1), **median)
+    median = np.median(values, axis=1)
+    handles += ax.plot(
+        time.x, median, color=canvas.VERMILION, lw=width, zorder=4, label="Median over the units"
+    )
     for unit, (colour, dashes) in zip(chosen, cycle(_HIGHLIGHTS), strict=False):
         # The space keeps a name that starts with an underscore in the legend.
         name = " " + literal(table.columns[unit])

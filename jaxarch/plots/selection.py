@@ -21,7 +21,7 @@ def criterion(selection: Selection, *, into: canvas.Target = None) -> Figure:
     handles: list = [
         ax.errorbar(counts, dic, bars, fmt="o-", color=canvas.BLUE, capsize=3, label="DIC ± 2 MC errors")
     ]
-    best = {"markersize": 13, "fillstyle": "none", "mew": 1.6, "label": f"Lowest: q = {selection.best}"}
+    best: dict = {"markersize": 13, "fillstyle": "none", "mew": 1.6, "label": f"Lowest: q = {selection.best}"}
     handles += ax.plot(selection.best, table.at[selection.best, "dic"], "o", color=canvas.VERMILION, **best)
     lassos = [label for label in selection.fits if isinstance(label, str)]
     for label, (colour, dashes) in zip(lassos, cycle(_LASSOS), strict=False):

@@ -40,7 +40,7 @@ def recovery(fit: Fit, simulation: Simulation, *, into: canvas.Target = None) ->
 def _errors(fit: Fit, simulation: Simulation) -> pd.DataFrame:
     """Of the coefficients that the fitted and the true model share."""
     table = fit.summary(cells=False)[["median", "2.5%", "97.5%"]]
-    truth = {}
+    truth: dict[str, float] = {}
     for stem in COEFFICIENTS:
         rows = [name for name in table.index if name.partition("[")[0] == stem]
         values = np.ravel(simulation.truth[stem])

@@ -30,7 +30,7 @@ def awkward_simulation(**options):
     return simulation(2, 4, labels=AWKWARD, **options)
 
 
-def fit_of(panel, *, index=None, covariate=None, chains=4, draws=200, keep=80, interrupted=False, **options):
+def fit_of(panel, *, index=None, covariate=None, chains=4, draws=200, keep=200, interrupted=False, **options):
     """`index` relabels the rows, and `covariate` renames x1. Independent draws pass the checks."""
     returns, exog = panel.returns, panel.exog
     if index is not None:

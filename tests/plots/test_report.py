@@ -159,6 +159,14 @@ def test_failed_chains_are_not_to_be_relied_on(panel, words, fault):
     assert "ρ ⚠" in page.sections["estimates"]
 
 
+def test_chains_that_disagree_only_on_log_h_call_for_caution(panel, words):
+    fit = made_up.fit_of(panel)
+    fit._run.paths["intercepts"][0] += 1
+    page = words(fit, build=False)
+    assert (fit.diagnostics(), page.grade) == ([], "caution")
+    assert "log h ⚠" in page.sections["estimates"]
+
+
 def test_misfit_is_noted_and_a_true_model_is_not(words):
     panel = made_up.simulation(periods=200, beta=())
     assert "Notes on the model" not in words(made_up.fit_of(panel), build=False).sections["verdict"]

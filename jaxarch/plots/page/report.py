@@ -22,7 +22,7 @@ def report(fit: Fit, path: str | os.PathLike, geometry: Any = None) -> None:
     if geometry is not None:
         Shapes(geometry, None, returns.columns)
     extras = analyse(fit)
-    sampled = fit.draws > 0
+    sampled, judged = fit.draws > 0, verdict(fit, extras)
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, ""),
         autoescape=True,
@@ -32,11 +32,11 @@ def report(fit: Fit, path: str | os.PathLike, geometry: Any = None) -> None:
     )
     page = templates.get_template("report.html.jinja").render(
         subject=f"{count(returns.shape[1], 'unit')}, {tables.span(returns.index)}",
-        verdict=verdict(fit, extras),
+        verdict=judged,
         findings=findings.findings(fit, extras) if sampled else [],
         notes=fit.notes,
         data=tables.data(fit),
-        estimates=tables.estimates(fit, extras) if sampled else [],
+        estimates=tables.estimates(fit, extras, judged.problems) if sampled else [],
         figures=figures.figures(fit, extras, geometry),
         omitted=extras.omitted,
         settings=tables.settings(fit),

@@ -11,6 +11,7 @@ from jaxarch.data.notes import count, listing
 from jaxarch.plots.page.analyses import Analyses
 from jaxarch.plots.shared.text import symbol
 from jaxarch.plots.shared.timeline import row_name
+from jaxarch.results.diagnostics import Problem
 from jaxarch.results.fit import Fit
 
 _MOST_UNITS = 60
@@ -116,9 +117,9 @@ def _units(fit: Fit, neighbours: np.ndarray) -> Table:
     return Table("Unit by unit", ["Unit", *columns], rows, note, folded=True)
 
 
-def estimates(fit: Fit, extras: Analyses) -> list[Table]:
+def estimates(fit: Fit, extras: Analyses, problems: Sequence[Problem]) -> list[Table]:
     summary = fit.summary()
-    doubted = {name for problem in fit.diagnostics() for name in problem.parameters}
+    doubted = {name for problem in problems for name in problem.parameters}
     rows = [
         [
             symbol(name) + " ⚠" * (name in doubted),
@@ -172,7 +173,10 @@ def _adequacy(extras: Analyses) -> list[Table]:
 
 def settings(fit: Fit) -> list[Table]:
     model, run = fit.model, fit._run.settings
-    options = model._options | {"normalize": model.panel.normalize, "zeros": model.panel.zeros}
+    options: dict[str, Any] = model._options | {
+        "normalize": model.panel.normalize,
+        "zeros": model.panel.zeros,
+    }
     prior, clusters = options.pop("prior"), options.pop("clusters")
     facts = [("Model", _assignments(options))]
     if clusters:

@@ -7,6 +7,7 @@ from scipy import stats
 
 from jaxarch.data.notes import count
 from jaxarch.plots.page.analyses import Analyses
+from jaxarch.plots.shared.text import symbol
 from jaxarch.results.diagnostics import MAX_R_HAT, MIN_ESS, Problem
 from jaxarch.results.fit import Fit
 
@@ -34,13 +35,13 @@ def verdict(fit: Fit, extras: Analyses) -> Verdict:
             "The run stopped during warm-up. Go on with `fit.extend(draws)`, or run the same command again."
         )
         return Verdict("bad", "There are no results yet", evidence, [], [])
-    problems, mixing = fit.diagnostics(), fit._mixing
+    problems, mixing = [*fit.diagnostics(), *_of_cells(fit)], fit._mixing
     r_hat, ess = mixing["r_hat"].max(), mixing[["ess_bulk", "ess_tail"]].fillna(0).min(axis=None)
     evidence = f"{count(fit._run.settings.chains, 'chain')} of {count(fit.draws, 'draw')}."
     if mixing["r_hat"].notna().any():
         evidence += (
-            f" The largest R-hat is {r_hat:.3f} (it should be {MAX_R_HAT} or less), and the smallest "
-            f"effective sample size is {int(ess):,} (it should be {MIN_ESS} or more)."
+            f" The parameters' largest R-hat is {r_hat:.3f} (it should be {MAX_R_HAT} or less), and their "
+            f"smallest effective sample size is {int(ess):,} (it should be {MIN_ESS} or more)."
         )
     caveats = [*_of_settings(fit), *_of_residuals(extras)]
     if any(problem.kind == "stuck" for problem in problems) or not (
@@ -51,6 +52,14 @@ def verdict(fit: Fit, extras: Analyses) -> Verdict:
         return Verdict("caution", "Use this run with caution", evidence, problems, caveats)
     headline = "The sampler passed every check" + ", but read the notes on the model" * bool(caveats)
     return Verdict("good", headline, evidence, problems, caveats)
+
+
+def _of_cells(fit: Fit) -> Iterator[Problem]:
+    """The summary's last rows, which `diagnostics` leaves out. Few draws call for a wide margin."""
+    r_hat = fit.summary()["r_hat"].drop(fit._mixing.index)
+    if r_hat.max() > _GRAVE_R_HAT:
+        message = f"R-hat is {r_hat.max():.3f} for the mean of {symbol(r_hat.idxmax())} over the cells."
+        yield Problem("r_hat", message, "Raise `draws` and `keep`.", (r_hat.idxmax(),))
 
 
 def _of_settings(fit: Fit) -> Iterator[str]:

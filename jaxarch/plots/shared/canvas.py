@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure, SubFigure
+from matplotlib.gridspec import GridSpecBase
 from matplotlib.text import Text
 
 from jaxarch.errors import InputError
@@ -42,6 +43,7 @@ def panels(into: Target, count: int = 1, *, columns: int = 1, size: tuple[float,
             f"`into` must be one matplotlib Figure, SubFigure or Axes, not {type(into).__name__}."
         )
     shape = rows_for(count, columns), min(columns, count)
+    grid: GridSpecBase
     if not isinstance(into, Axes):
         owner, grid = into, into.add_gridspec(*shape)
     elif count == 1:
@@ -77,7 +79,7 @@ def legend_above(ax: Axes, handles: Any = None) -> None:
 
 def intervals(ax: Axes, bands: np.ndarray, *, shift: float = 0, **style: Any) -> None:
     """A dot and a bar for each row of (median, lower, upper), from the top down."""
-    style = {"color": BLUE, "marker": "o", "markersize": 4} | style
+    style = {"color": BLUE, "marker": "o", "markersize": 4, **style}
     heights = np.arange(len(bands)) + shift
     ax.hlines(heights, bands[:, 1], bands[:, 2], color=style["color"], linewidth=1.2)
     ax.plot(bands[:, 0], heights, linestyle="none", **style)

@@ -74,9 +74,8 @@ class Timeline:
                 raise InputError(f"`shade` lists pairs, such as [('2007', '2009')], but holds {pair!r}.")
             left, right = self.x[self.covering(*pair)[[0, -1]]] + np.array([-0.5, 0.5]) * self.step
             ax.axvspan(left, right, color=ORANGE, alpha=0.18, linewidth=0, zorder=0)
-            place = (left + right) / 2, 0.99
-            style = {"ha": "center", "va": "top", "fontsize": SMALL, "transform": ax.get_xaxis_transform()}
-            ax.text(*place, literal(name, 40), **style)
+            middle, along = (left + right) / 2, ax.get_xaxis_transform()
+            ax.text(middle, 0.99, literal(name, 40), ha="center", va="top", fontsize=SMALL, transform=along)
 
     def _extent(self, label: Any) -> tuple[float, float]:
         try:
