@@ -59,7 +59,10 @@ class Prior:
 def _checked(name: str, value: object) -> float | tuple[float, ...]:
     many = name in _PER_COEFFICIENT
     positive = not name.endswith("_mean")
-    values = np.asarray(value)
+    try:
+        values = np.asarray(value)
+    except ValueError:  # lists of unequal depth
+        values = np.asarray(None)
     numeric = values.dtype.kind in "iuf" and values.ndim <= many and np.isfinite(values).all()
     if not numeric or (positive and (values <= 0).any()):
         kind = "a positive, finite number" if positive else "a finite number"

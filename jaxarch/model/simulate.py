@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -76,6 +77,9 @@ def simulate(
     windows = checks.windows(windows, periods)
     gammas, deltas = _each("gamma", gamma, len(windows)), _each("delta", delta, len(windows))
     betas = _each("beta", beta, np.size(beta))
+    for name, value in (("rho", rho), ("loading_var", loading_var), ("missing", missing)):
+        if not isinstance(value, Real) or not np.isfinite(value):
+            raise InputError(f"{name} must be one finite number, not {value!r}.")
     radius = 1.0 if normalize else stability_radius(panel.networks)
     if not (reach := radius * (abs(rho) + np.abs(deltas).sum()) + np.abs(gammas).sum()) < 1:
         raise InputError(
@@ -102,6 +106,9 @@ def simulate(
         lagged = gammas @ past + panel.networks[index] @ (deltas @ past)
         log_squares[row] = solvers[index].solve(lagged + forcing[row - 1])
 
+    if np.abs(log_squares).max() > np.log(np.finfo(float).max):
+        raise InputError("The returns are too large or too small to hold. Bring intercept and beta nearer 0.")
+
     def frame(values: np.ndarray, columns: Any = labels) -> pd.DataFrame:
         return pd.DataFrame(values[-rows:], index=pd.RangeIndex(rows, name="time"), columns=columns)
 
@@ -118,10 +125,10 @@ def simulate(
 
 
 def _each(name: str, value: Any, count: int) -> np.ndarray:
-    values = np.asarray(value, dtype=float)
-    if values.shape not in ((), (count,)) or not np.isfinite(values).all():
+    values = np.asarray(value)
+    if values.dtype.kind not in "iuf" or values.shape not in ((), (count,)) or not np.isfinite(values).all():
         raise InputError(f"{name} must be one finite number or a list of {count}, not {value!r}.")
-    return np.broadcast_to(values, (count,))
+    return np.broadcast_to(values.astype(float), (count,))
 
 
 def _factor_paths(rng: np.random.Generator, persistence: np.ndarray, periods: int) -> np.ndarray:
