@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import stats
 
 from jaxarch.sampling.sweeps import SWEEPS
-from tests.model.reference import Case, without_log_determinant
+from tests.model.reference import without_log_determinant
 from tests.sampling import geweke, studies
 
 Rows = Iterator[dict[str, object]]
@@ -37,7 +37,7 @@ def joint_distribution(options: argparse.Namespace) -> Rows:
         return [experiment.z_scores(sweep, precision, arrays) for sweep in SWEEPS for precision in PRECISIONS]
 
     plain, lasso = geweke.CASES[:2]
-    for case in (Case(), *geweke.CASES):
+    for case in geweke.CASES:
         experiment = geweke.Experiment(case, options.batches, options.sweeps)
         yield row(str(case), runs(experiment))
         arrays = experiment.reference.arrays
@@ -83,7 +83,7 @@ PARTS = {"geweke": joint_distribution, "coverage": coverage, "references": refer
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=PARTS, help="run one part; references needs the real data sets")
-    parser.add_argument("--batches", type=int, default=4, help="thousands of chains in each Geweke run")
+    parser.add_argument("--batches", type=int, default=3, help="thousands of chains in each Geweke run")
     parser.add_argument("--sweeps", type=int, default=20, help="sweeps of each of those chains")
     parser.add_argument("--panels", type=int, default=100, help="simulated panels for coverage")
     parser.add_argument("--draws", type=int, default=5000, help="draws a chain for the reference posteriors")

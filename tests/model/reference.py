@@ -78,7 +78,9 @@ def _weights(rng, graph, units):
     if graph == "changing":
         return {0: _weights(rng, "directed", units), 4: _weights(rng, "undirected", units)}
     matrix = np.roll(np.eye(units), 1, axis=1)
-    if graph != "ring":
+    if graph == "mutual":  # directed, but mostly in pairs, for which the log-determinant matters most
+        matrix += 20 * np.kron(np.eye(units // 2), [[0, 1], [1, 0]])
+    elif graph != "ring":
         matrix[[1, 2, 4, 5], [0, 0, 3, 3]] = 1  # short cycles, which give the log-determinant its curvature
     matrix *= rng.uniform(0.5, 3, matrix.shape)
     return pd.DataFrame(matrix + matrix.T if graph == "undirected" else matrix)
@@ -177,7 +179,7 @@ class Reference:
             phi2=phi2,
             indicators=rng.choice(10, (count, periods, units), p=WEIGHTS).astype(state.indicators.dtype),
             imputed=rng.normal(self.fill, FIRST_ROW_VARIANCE**0.5, (count, len(self.fill))),
-            step_size=np.full(count, 0.3 / self.reach[-1]),
+            step_size=np.full(count, 0.08 / self.reach[-1]),
         )
 
     def _stable_draws(self, rng, count):

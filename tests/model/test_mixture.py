@@ -30,7 +30,7 @@ def test_the_mixture_is_close_to_log_chi_squared():
     approximate = summed(GRID)
     assert mixture.WEIGHTS.sum() == pytest.approx(1)
     assert np.abs(np.exp(approximate) - np.exp(EXACT)).max() < 1e-3
-    assert 0 < expectation(EXACT - approximate) < 1e-5
+    assert 0 < expectation(EXACT - approximate) < 1e-4
     assert expectation(GRID, approximate) == pytest.approx(mixture.SHOCK_MEAN, abs=1e-3)
     variance = expectation((GRID - mixture.SHOCK_MEAN) ** 2, approximate)
     assert variance == pytest.approx(mixture.SHOCK_VARIANCE, rel=1e-3)

@@ -25,7 +25,7 @@ from tests.sampling.compiled import in_current_precision, quick_jit
 
 # Each intercept with each shrinkage, and the extensions shared out among them.
 CASES = (
-    Case("none", prior_means=True),
+    Case("none", graph="mutual", prior_means=True),
     Case("none", "lasso", graph="undirected", normalize=None, covariates=0),
     Case("common", factors=0, gaps=True, windows=(1, 3), prior_means=True),
     Case("common", "lasso", factors=1, clusters=True, persistent=True),
@@ -57,27 +57,32 @@ class Experiment:
             self._exact = pd.concat([self._table(state, y) for state, y, _ in exact])
 
     def z_scores(self, moves, precision, arrays=None):
-        """Each statistic's mean along the chains against its mean in exact draws.
+        """Each statistic's mean against that of exact draws, and its mean change in a sweep against 0.
 
+        The first sees errors that build up. The second is paired, so it stays sharp when chains mix slowly.
         `moves` is a sweep's name, or a function like those in SWEEPS. `arrays` replaces the model's own.
         """
         rng, sweep = np.random.default_rng(2), self._sweep(SWEEPS.get(moves, moves))
         with in_precision(precision):
             sweep = partial(sweep, to_device(arrays or self.reference.arrays))
         with in_precision("float64"):
-            means = pd.concat([self._chain_means(rng, sweep, precision) for _ in range(self.batches)])
-        return pd.Series(stats.ttest_ind(means, self._exact, equal_var=False).statistic, means.columns)
+            runs = [self._chain_means(rng, sweep, precision) for _ in range(self.batches)]
+        means, changes = map(pd.concat, zip(*runs, strict=True))
+        levels = pd.Series(stats.ttest_ind(means, self._exact, equal_var=False).statistic, means.columns)
+        changes = changes.loc[:, (changes != 0).any()]
+        return pd.concat([levels, (changes.mean(skipna=False) / changes.sem()).add_prefix("change in ")])
 
     def _chain_means(self, rng, sweep, precision):
-        state, total = self.reference.draw_prior(rng, CHAINS), 0
+        state, before, after = self.reference.draw_prior(rng, CHAINS), 0, 0
         for _ in range(self.sweeps):
             state, y, data = self._with_data(rng, state)
             keys = rng.integers(2**32, size=(CHAINS, 2), dtype=np.uint32)
             with in_precision(precision):
-                state = sweep(keys, *in_current_precision((data, state)))
-            state = in_current_precision(state)
-            total += self._table(state, y)
-        return total / self.sweeps
+                data, start = in_current_precision((data, state))
+                state = sweep(keys, data, start)
+            start, state = in_current_precision((start, state))
+            before, after = before + self._table(start, y), after + self._table(state, y)
+        return after / self.sweeps, after - before
 
     def _compile(self, moves):
         def sweep(constants, key, data, state):
@@ -156,5 +161,5 @@ def _statistics(reference, state, y):
 
 
 def with_printed_tau2(arrays):
-    """The paper's sweep with Algorithm 2's τ² step as printed."""
-    return SWEEPS["paper"](replace(arrays, structure=replace(arrays.structure, shrinkage="lasso-as-printed")))
+    """The arrays for which both sweeps take Algorithm 2's τ² step as printed."""
+    return replace(arrays, structure=replace(arrays.structure, shrinkage="lasso-as-printed"))

@@ -301,4 +301,4 @@ def test_indicator_transitions_keep_the_conditional(sweep):
     if sweep == "paper":
         np.testing.assert_allclose(flow, independent, atol=1 / points)
     else:
-        assert np.einsum("cij,i,j", flow - independent, np.arange(10), np.arange(10)) < -1
+        assert np.einsum("cij,i,j->", flow - independent, np.arange(10), np.arange(10)) < -1

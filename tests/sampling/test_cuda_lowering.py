@@ -76,7 +76,7 @@ def test_the_check_sees_cuda_and_can_fail():
     assert "stablehlo.sine" in module
     assert "stablehlo.cosine" not in module
     assert faults(for_cuda(jnp.matmul, matrix, matrix))
-    with pytest.raises((NotImplementedError, ValueError), match="callback"):
+    with pytest.raises((NotImplementedError, ValueError), match=r"callback|lowering platform"):
         for_cuda(lambda x: jax.pure_callback(np.sin, x, x), matrix)
 
 

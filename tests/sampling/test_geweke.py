@@ -14,7 +14,8 @@ PLAIN, LASSO, GAPS = CASES[:3]
 
 @cache
 def experiment(case):
-    return Experiment(case, batches=1, sweeps=15)
+    # The paper's walk takes short steps, so it needs more chains to show a missing log-determinant.
+    return Experiment(case, batches=3 if case == PLAIN else 1, sweeps=15)
 
 
 def precision_of(case, sweep):
@@ -40,7 +41,8 @@ def test_dropping_the_log_determinant_is_caught(sweep):
 
 
 def test_the_printed_tau2_step_is_caught():
-    assert "log τ² [0]" in failures(experiment(LASSO).z_scores(with_printed_tau2, "float32"))
+    arrays = with_printed_tau2(experiment(LASSO).reference.arrays)
+    assert "log τ² [0]" in failures(experiment(LASSO).z_scores("paper", "float32", arrays))
 
 
 def test_missing_cells_stay_right_when_the_solver_stops_early(monkeypatch):

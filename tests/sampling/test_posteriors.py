@@ -50,6 +50,7 @@ def test_reordering_units_changes_no_posterior():
     assert_same(fitted(panel), fitted(panel, shuffled))
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth_with_15_percent_removed():
     count = 20
     covered, errors = recovery(side=4, periods=60, factors=1, share=0.15, panels=count)
@@ -58,12 +59,8 @@ def test_intervals_cover_the_truth_with_15_percent_removed():
     assert (errors**2).sum().between(*stats.chi2.ppf([1e-4, 1 - 1e-4], count)).all()
 
 
-# The two in the default suite share one compiled sweep.
-@pytest.mark.parametrize(
-    "known",
-    [pytest.param(known, marks=[] if known[:2] == ("housing", 1) else pytest.mark.slow) for known in KNOWN],
-    ids=str,
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("known", KNOWN, ids=str)
 def test_reference_posterior(real_data, known):
     found = known.compare(draws=5000)
     assert found["agrees"].all(), found

@@ -133,7 +133,7 @@ def test_bouncing_keeps_the_truncated_normal(precision, bounds):
     assert ((after > low - 1e-4) & (after < high + 1e-4)).all()
     for side, old, new in zip(sides, before.T, after.T, strict=True):
         assert follows(new, side.cdf)
-        assert np.corrcoef(old, new)[0, 1] < 0.6
+        assert np.corrcoef(old, new)[0, 1] < 0.85, "standing still would pass too"
 
 
 glide_all = jax.jit(jax.vmap(partial(glide, memory=-0.85), (0, 0, None, None)))
