@@ -53,6 +53,14 @@ def reports(monkeypatch):
     return asked
 
 
+@pytest.fixture
+def _ctrl_c_is_heard():
+    """A process started in the background inherits an ignored SIGINT."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
+
+
 def rho(folder):
     return jaxarch.load(folder / "posterior.nc")._run.draws["rho"]
 
@@ -101,6 +109,7 @@ def test_other_settings_replace_a_finished_fit(config, out, finished, reports):
     assert not np.array_equal(rho(out), rho(finished[0]))
 
 
+@pytest.mark.usefixtures("_ctrl_c_is_heard")
 def test_ctrl_c_keeps_the_draws_and_the_earlier_results(config, out, small_fit, monkeypatch, reports):
     chunks, before = Runner.chunks, contents(out)
 
