@@ -39,12 +39,12 @@ class Page(HTMLParser):
 def words(tmp_path, monkeypatch):
     """The page of a fit. Its figures are built but not rendered, which is most of the cost."""
 
-    def unrendered(draw):
+    def unrendered(draw, **_):
         draw(into=figures.Sheet())
         return 900, ""
 
     def page(fit, build=True):
-        monkeypatch.setattr(figures, "_rendered", unrendered if build else lambda _: (900, ""))
+        monkeypatch.setattr(figures, "_rendered", unrendered if build else lambda *_, **__: (900, ""))
         fit.report(tmp_path / "report.html")
         return Page((tmp_path / "report.html").read_text(encoding="utf-8"))
 

@@ -34,7 +34,8 @@ def figures(fit: Fit, extras: Analyses, geometry: Any) -> list[Picture]:
     # The page is white whatever the user's style, which comes back afterwards.
     with style.context("default"):
         return [
-            Picture(title, caption, *_rendered(draw)) for title, caption, draw in _plan(fit, extras, geometry)
+            Picture(title, caption, *_rendered(draw, full_colour=title == "Maps"))
+            for title, caption, draw in _plan(fit, extras, geometry)
         ]
 
 
@@ -84,10 +85,11 @@ def _traced(fit: Fit) -> list[str]:
     return sorted(list(dict.fromkeys(doubted + coefficients))[:_MOST_TRACES], key=rows.index)
 
 
-def _rendered(draw: Callable[..., Any]) -> tuple[int, str]:
+def _rendered(draw: Callable[..., Any], full_colour: bool) -> tuple[int, str]:
     sheet, full, small = Sheet(), io.BytesIO(), io.BytesIO()
     draw(into=sheet)
     sheet.savefig(full, format="png", dpi=_DPI, pil_kwargs={"compress_level": 0})
-    # A palette makes the file about a third of the size.
-    Image.open(full).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(small, format="png")
+    picture = Image.open(full).convert("RGB")
+    # A palette makes the file much smaller, but puts steps in a colour scale.
+    (picture if full_colour else picture.quantize(256, Image.Quantize.MAXCOVERAGE)).save(small, format="png")
     return round(sheet.get_figwidth() * _PIXELS_AN_INCH), base64.b64encode(small.getvalue()).decode()

@@ -4,6 +4,7 @@ import os
 from typing import Any
 
 import jinja2
+from pandas.api.types import is_numeric_dtype
 
 from jaxarch._version import __version__
 from jaxarch.data.notes import count
@@ -23,6 +24,7 @@ def report(fit: Fit, path: str | os.PathLike, geometry: Any = None) -> None:
         Shapes(geometry, None, returns.columns)
     extras = analyse(fit)
     sampled, judged = fit.draws > 0, verdict(fit, extras)
+    span = "periods " * is_numeric_dtype(returns.index) + tables.span(returns.index)
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, ""),
         autoescape=True,
@@ -31,7 +33,7 @@ def report(fit: Fit, path: str | os.PathLike, geometry: Any = None) -> None:
         lstrip_blocks=True,
     )
     page = templates.get_template("report.html.jinja").render(
-        subject=f"{count(returns.shape[1], 'unit')}, {tables.span(returns.index)}",
+        subject=f"{count(returns.shape[1], 'unit')}, {span}",
         verdict=judged,
         findings=findings.findings(fit, extras) if sampled else [],
         notes=fit.notes,

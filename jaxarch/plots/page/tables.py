@@ -29,7 +29,7 @@ _MEANINGS = {
     "lambda'f": "Factors' part of log h, over the cells",
     "log h": "Log-volatility, over the cells",
 }
-_NORMALIZED = {"row": "each row sums to 1", "spectral": "divided by the spectral radius", None: "as given"}
+_NORMALIZED = {"row": "normalised by row", "spectral": "divided by the spectral radius", None: "as given"}
 
 
 class Table(NamedTuple):
