@@ -36,7 +36,8 @@ def draw(noise: Noise, arrays: Arrays, state: State, reflect: bool = False) -> S
         for component, (edge, width) in enumerate(zip(edges, odds[1:], strict=True), start=1):
             here = state.indicators == component
             below, within = jnp.where(here, edge, below), jnp.where(here, width, within)
-        point = total - (below + uniform * within)
+        # Rounding must not give zero, which would pick the first component however unlikely it is.
+        point = jnp.maximum(total - (below + uniform * within), total * jnp.finfo(total.dtype).epsneg)
     passed = sum((edge < point).astype(jnp.int32) for edge in edges)
     return state._replace(indicators=jnp.asarray(passed, state.indicators.dtype))
 

@@ -53,12 +53,6 @@ def unit_sums(paths: jax.Array, weights: jax.Array, weighted: jax.Array) -> tupl
     return (pairs @ weights).reshape(count, count, -1), jnp.swapaxes(sums, 0, 1)
 
 
-def along(values: jax.Array, paths: jax.Array, cells: Cells) -> tuple[jax.Array, jax.Array]:
-    """The likelihood's precision and gradient in g, for adding Σ_m g_m paths_m values_m′ to log h."""
-    gram, sums = unit_sums(paths, cells.weights, (cells.weights * cells.residuals)[None])
-    return jnp.sum(gram * values * values[:, None], axis=-1), jnp.sum(sums[:, 0] * values, axis=-1)
-
-
 def whitened(current: Columns, precision: jax.Array, sums: jax.Array) -> tuple[jax.Array, gaussian.Colour]:
     """Add the prior to `unit_sums` and whiten. The last x must be the residuals; fixed loadings stay put."""
     precision += jnp.diag(1 / current.variance)[:, :, None]

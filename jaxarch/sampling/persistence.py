@@ -53,7 +53,9 @@ def draw_given_innovations(noise: Noise, arrays: Arrays, state: State, cells: Ce
         lambda last, shock: (proposal * last + spread * shock,) * 2, shocks[0], shocks[1:]
     )
     change = jnp.concatenate([shocks[:1], later]) - state.factors
-    precision, gradient = loadings.along(state.loadings.T, change.T, cells)
+    gram, sums = loadings.unit_sums(change.T, cells.weights, (cells.weights * cells.residuals)[None])
+    values = state.loadings.T
+    precision, gradient = jnp.sum(gram * values * values[:, None], axis=-1), jnp.sum(sums[:, 0] * values, -1)
     alone = gradient - jnp.diagonal(precision) / 2 + jnp.log(spread * jax.lax.rsqrt(1 - psi**2))
     margin = alone - jnp.log(noise.uniform(count))
 

@@ -47,6 +47,8 @@ def paper(arrays: Arrays) -> dict[str, Move]:
         moves["loadings"] = given_indicators(loadings.draw)
     moves["phi"] = given_indicators(one_at_a_time.draw_phi)
     moves["rho"] = given_indicators(one_at_a_time.walk_rho)
+    if structure.intercept == "unit":
+        moves["unit_var"] = variances.draw_unit_var
     return moves | _options(arrays, memory=0.0)
 
 
@@ -69,8 +71,6 @@ def blocked(arrays: Arrays) -> dict[str, Move]:
 def _options(arrays: Arrays, memory: float) -> dict[str, Move]:
     structure = arrays.structure
     moves: dict[str, Move] = {}
-    if structure.intercept == "unit":
-        moves["unit_var"] = variances.draw_unit_var
     if structure.shrinkage:
         moves["tau2"] = (
             variances.draw_tau2 if structure.shrinkage == "lasso" else variances.draw_tau2_as_printed

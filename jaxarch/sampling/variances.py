@@ -9,6 +9,8 @@ from jaxarch.sampling.indicators import Cells
 from jaxarch.sampling.noise import Noise
 from jaxarch.sampling.state import State
 
+_RUNGS = 16
+
 
 def draw_unit_var(noise: Noise, arrays: Arrays, state: State) -> State:
     """Under a half-normal prior on its root, the unit effects' variance is GIG."""
@@ -37,30 +39,39 @@ def draw_phi2(noise: Noise, arrays: Arrays, state: State) -> State:
 
 
 def stretch(noise: Noise, arrays: Arrays, state: State, cells: Cells) -> State:
-    """Redraw each learned standard deviation with its column's standardised values held fixed.
+    """Move each learned variance with its column integrated out, and carry the column along.
 
     A variance near zero and its column pin each other, so the draws above cross that region in small steps.
-    Holding λ/τ instead of λ (Yu and Meng, 2011) lets the data switch a column off or on at once. The
-    column's multiplier g is Gaussian, but for the factor |g| in the Lasso's prior on τ.
+    Here the data decide, and a column can switch off or on at once. The log variance is drawn from a ladder
+    of candidates whose spacing, and whose rung for the current value, are random. The column keeps its
+    standardised place in its conditional, which is independent of the variance.
     """
     current = loadings.columns(arrays, state)
-    count, lasso = len(state.tau2), arrays.structure.shrinkage == "lasso"
-    precision, gradient = loadings.along(current.values, current.paths, cells)
-    is_factor = jnp.arange(len(gradient)) < count
-    prior = current.variance * jnp.where(is_factor, state.phi2, arrays.intercept_scale**-2)
+    count, (total, units) = len(state.tau2), current.values.shape
+    gram, sums = loadings.unit_sums(current.paths, cells.weights, (cells.weights * cells.residuals)[None])
 
-    def one_column(multipliers: jax.Array, inputs: tuple) -> tuple:
-        column, normal, uniform = inputs
-        total = precision[column, column] + prior[column]
-        pull = gradient[column] - jnp.sum(precision[column] * (multipliers - 1)) - prior[column]
-        proposal = 1 + pull / total + normal * jax.lax.rsqrt(total)
-        accept = jnp.where(is_factor[column], uniform, 0) < jnp.abs(proposal)
-        return multipliers.at[column].set(jnp.where(accept, proposal, 1)), None
+    def one_column(moved: loadings.Columns, inputs: tuple) -> tuple:
+        column, offsets, gumbels = inputs
+        old, free, information = moved.variance[column], moved.free[column], gram[column, column]
+        score = sums[column, 0] - jnp.sum(gram[column] * (moved.values - current.values), axis=0)
+        estimate = moved.values[column] + score / information
+        # Both priors are Gamma: exponential for τ², and χ²₁ scaled for the unit effects.
+        shape = jnp.where(column < count, 1, 0.5)
+        rate = jnp.where(column < count, state.phi2, arrays.intercept_scale**-2) / 2
+        ladder = old * jnp.exp(offsets)
+        spread = ladder[:, None] + 1 / information
+        evidence = -0.5 * jnp.sum(free * (jnp.log(spread) + estimate**2 / spread), axis=1)
+        new = ladder[jnp.argmax(evidence + shape * offsets - rate * ladder + gumbels)]
+        before, after = (variance / (variance + 1 / information) for variance in (old, new))
+        values = after * estimate + jnp.sqrt(after / before) * (moved.values[column] - before * estimate)
+        return moved._replace(
+            values=moved.values.at[column].set(free * values), variance=moved.variance.at[column].set(new)
+        ), None
 
-    learned = jnp.arange(0 if lasso else count, len(gradient))
-    inputs = learned, noise.normal(len(learned)), noise.uniform(len(learned))
-    multipliers, _ = jax.lax.scan(one_column, jnp.ones_like(gradient), inputs)
-    stretched = current._replace(
-        values=current.values * multipliers[:, None], variance=current.variance * multipliers**2
-    )
+    learned = jnp.arange(0 if arrays.structure.shrinkage == "lasso" else count, total)
+    rung, width = noise.uniform(2, len(learned), 1)
+    # From the width of a well-determined log variance, about 1/√n, to steps that cross decades.
+    offsets = (jnp.arange(_RUNGS) - jnp.floor(rung * _RUNGS)) * units ** (-width / 2)
+    gumbels = -jnp.log(-jnp.log(noise.uniform(len(learned), _RUNGS)))
+    stretched, _ = jax.lax.scan(one_column, current, (learned, offsets, gumbels))
     return loadings.with_columns(arrays, state, stretched)

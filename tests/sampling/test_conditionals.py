@@ -176,7 +176,7 @@ SIGNED = np.linspace(-0.99999, 0.99999, 4001)
 def test_variance_follows_its_conditional(field):
     assert_keeps_density_along(
         EXTENDED,
-        "blocked",
+        "paper",
         field,
         lambda state, s: (with_first(state, field, jnp.exp(s)), s),
         lambda _, state: jnp.log(first(getattr(state, field))),
@@ -258,18 +258,54 @@ def test_shear_follows_the_joint_along_its_orbit():
     [(PLAIN, "unit_effects", "unit_var"), (EXTENDED, "loadings", "tau2")],
     ids=str,
 )
-def test_stretch_follows_the_joint_along_its_ray(case, column, variance):
-    def curve(state, g):
-        values = getattr(state, column)
-        values = values.at[:, 0].multiply(g) if values.ndim == 2 else values * g
-        there = with_first(state, variance, g**2 * first(getattr(state, variance)))
-        # Six values scale by g and one by g², under the Haar measure dg / |g|.
-        return there._replace(**{column: values}), (len(values) + 1) * jnp.log(jnp.abs(g))
+def test_stretch_follows_the_joint_at_a_fixed_standardised_column(case, column, variance):
+    reference, state = setting(case)
+    values = getattr(state, column)
+    start = values[:, 0] if values.ndim == 2 else values
 
-    def position(start, state):
-        return first(getattr(state, column)) / first(getattr(start, column))
+    def place(s, x):
+        there = with_first(state, variance, jnp.exp(s))
+        return there._replace(**{column: values.at[:, 0].set(x) if values.ndim == 2 else x})
 
-    assert_keeps_density_along(case, "blocked", "stretch", curve, position, np.linspace(-10, 10, 8000))
+    def moments(s):
+        gradient = jax.grad(lambda x: reference.log_joint(place(s, x)))
+        slope, curvature = jax.jvp(gradient, (start,), (jnp.ones_like(start),))
+        return start - slope / curvature, (-curvature) ** -0.5
+
+    def curve(state, s):
+        (mean, sd), (old_mean, old_sd) = moments(s), moments(jnp.log(first(getattr(state, variance))))
+        return place(s, mean + sd * (start - old_mean) / old_sd), s + jnp.log(sd).sum()
+
+    def position(_, state):
+        return jnp.log(first(getattr(state, variance)))
+
+    assert_keeps_density_along(case, "blocked", "stretch", curve, position, np.linspace(-25, 6, 8000))
+
+
+def test_persistence_with_its_path_follows_the_joint_at_fixed_innovations():
+    def curve(state, angle):
+        path, old, psi = state.factors[:, 0], state.persistence[0], jnp.sin(angle)
+        steps = [path[0]]
+        for shock in (path[1:] - old * path[:-1]) / jnp.sqrt(1 - old**2):
+            steps.append(psi * steps[-1] + jnp.sqrt(1 - psi**2) * shock)
+        there = with_first(state, "persistence", psi)
+        there = there._replace(factors=state.factors.at[:, 0].set(jnp.stack(steps)))
+        return there, len(path) * jnp.log(jnp.cos(angle))
+
+    def position(_, state):
+        return jnp.arcsin(first(state.persistence))
+
+    assert_keeps_density_along(EXTENDED, "blocked", "persistence and factors", curve, position, SIGNED * 1.57)
+
+
+def test_rounding_never_reflects_an_outlier_into_the_narrowest_component():
+    reference, state = setting(PLAIN)
+    with in_precision("float32"):
+        state = jax.tree.map(lambda field: jnp.asarray(np.asarray(field)), state)
+        state = state._replace(level=state.level + 40, indicators=jnp.full_like(state.indicators, 9))
+        move, sizes = on_chosen_noise("blocked", "indicators", reference.arrays, state)
+        moved = quick_jit(move)({"uniform": jnp.ones(sizes["uniform"])}, state)
+    assert moved.indicators.min() >= 8
 
 
 @pytest.mark.parametrize("sweep", SWEEPS)
