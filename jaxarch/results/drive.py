@@ -18,7 +18,6 @@ from jaxarch.sampling.interrupts import deferred_interrupt
 from jaxarch.sampling.progress import Bar, progress_bar
 from jaxarch.sampling.run import Run, Settings
 from jaxarch.sampling.runner import Runner
-from jaxarch.sampling.state import State
 
 if TYPE_CHECKING:
     from jaxarch.results.checkpoint import Checkpoint
@@ -68,7 +67,6 @@ def sample(model: Model, settings: Settings, goal: Goal, options: Options, run: 
         if checkpoint:
             checkpoint.write(run)
     else:
-        _require_resumable(run)
         memory.require_room(model, settings, goal.most, options.device)
         with progress_bar(options.progress, settings.warmup, model.panel.notes) as bar:
             run = _advance(Runner(model, settings, options.device, run), model, goal, bar, checkpoint)
@@ -113,11 +111,3 @@ def _draws(run: Run | None) -> int:
 def _finished(model: Model, goal: Goal, run: Run) -> bool:
     done = _draws(run)
     return done == next(goal.stops(done)) and (done == goal.most or goal.shortfall(model, run) is None)
-
-
-def _require_resumable(run: Run | None) -> None:
-    if run and run.state.keys() != set(State._fields):
-        raise InputError(
-            "These chains were saved by a release of jaxarch with another sampler state, so this one can "
-            "read their draws but not continue them. Fit again."
-        )

@@ -166,5 +166,6 @@ def test_a_file_of_format_1_still_opens(path):
     assert volatility.index.equals(pd.period_range("2020Q2", periods=8, freq="Q"))
     assert (fit.model.windows, fit.model.shrinkage, fit.draws) == ((1, 2), "lasso", 6)
     assert fit.imputed.to_numpy().sum() == 1
+    assert set(fit._run.state) == set(jaxarch.State._fields), "a new State needs a migration"
     assert fit.summary().loc["rho", "median"] == pytest.approx(-0.031187, abs=1e-5)
     assert volatility.loc["2021Q1", "é"] == pytest.approx(-3.30466, abs=1e-4)
