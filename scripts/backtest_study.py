@@ -30,7 +30,7 @@ class Study:
 
     def candidates(self) -> dict[str, dict[str, Any]]:
         long, persistent = {"windows": self.windows}, {"persistent": True}
-        found = {
+        found: dict[str, dict[str, Any]] = {
             "lag 1, 2 factors": {"factors": 2},
             "windows, 1 factor": {"factors": 1, **long},
             "windows, 1 persistent factor": {"factors": 1, **long, **persistent},

@@ -88,7 +88,7 @@ def _best_garch(returns: np.ndarray) -> Any:
     """
     from arch import arch_model
 
-    model = arch_model(returns, mean="Zero", vol="GARCH", p=1, q=1, rescale=False)
+    model = arch_model(returns, mean="zero", p=1, q=1, rescale=False)
     starts = [None if start is None else np.array(start) for start in _GARCH_STARTS]
     for first_variance in (None, 1.0):
         options: dict[str, Any] = {"disp": "off", "show_warning": False, "backcast": first_variance}

@@ -56,7 +56,7 @@ class Filter:
         """
         row = self._panel.log_squares[self.row]
         gaps, values = np.flatnonzero(np.isnan(row)), row[None, None]
-        state = self._mean, self._covariance, self.factors
+        state: tuple[np.ndarray, ...] = self._mean, self._covariance, self.factors
         if len(gaps):
             values, state = self._impute(row, gaps)
         elif need_factors or self._draws.persistence.any():
@@ -150,7 +150,7 @@ def _fit_gaussian(
         centre = shocks - _times(loadings, mean)
         spread = np.sqrt(np.einsum("snq,snq->sn", loadings @ covariance, loadings))
         places = [(_place(centre + node * spread), weight) for node, weight in _HERMITE]
-        slope = sum(weight * slopes[place] for place, weight in places)
+        slope = np.sum([weight * slopes[place] for place, weight in places], axis=0)
         curvature = np.maximum(sum(weight * curvatures[place] for place, weight in places), 0)
         covariance = np.linalg.inv(prior_precision + across * curvature[:, None] @ loadings)
         move = -_times(covariance, _times(across, slope) + _times(prior_precision, mean - prior_mean))
