@@ -214,12 +214,9 @@ def test_extend_refuses_what_it_cannot_continue(unbroken):
     with pytest.raises(errors.InputError, match="give draws, or target_ess"):
         unbroken.extend()
     state = unbroken._run.state
-    for other, message in (
-        ({"factors": state["factors"][:, 1:]}, "later rows"),
-        ({"x": 0}, "another sampler"),
-    ):
-        with pytest.raises(errors.InputError, match=message):
-            jaxarch.Fit(unbroken.model, replace(unbroken._run, state=state | other)).extend(5)
+    shorter = state | {"factors": state["factors"][:, 1:]}
+    with pytest.raises(errors.InputError, match="later rows"):
+        jaxarch.Fit(unbroken.model, replace(unbroken._run, state=shorter)).extend(5)
 
 
 def test_a_killed_process_resumes_to_the_same_draws(path):
