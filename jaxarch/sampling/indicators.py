@@ -27,19 +27,21 @@ def draw(noise: Noise, arrays: Arrays, state: State, reflect: bool = False) -> S
     CDF. The point is uniform when the current component follows the conditional, so its image is too, and
     the new component falls on the other side of the likely ones.
     """
-    odds = mixture.component_odds(shocks(arrays, state))
+    odds = mixture.component_odds(shocks(arrays, state).ravel())
     *edges, total = accumulate(odds)
-    uniform = noise.uniform(*state.indicators.shape)
+    uniform = noise.uniform(state.indicators.size)
     point = uniform * total
     if reflect:
         below, within = jnp.zeros_like(total), odds[0]
         for component, (edge, width) in enumerate(zip(edges, odds[1:], strict=True), start=1):
-            here = state.indicators == component
+            here = state.indicators.ravel() == component
             below, within = jnp.where(here, edge, below), jnp.where(here, width, within)
         # Rounding must not give zero, which would pick the first component however unlikely it is.
         point = jnp.maximum(total - (below + uniform * within), total * jnp.finfo(total.dtype).epsneg)
     passed = sum((edge < point).astype(jnp.int32) for edge in edges)
-    return state._replace(indicators=jnp.asarray(passed, state.indicators.dtype))
+    return state._replace(
+        indicators=jnp.asarray(passed, state.indicators.dtype).reshape(state.indicators.shape)
+    )
 
 
 def cells(arrays: Arrays, state: State) -> Cells:

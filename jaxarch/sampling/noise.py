@@ -10,7 +10,6 @@ from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 
 from jaxarch.sampling import threefry
 
@@ -43,12 +42,13 @@ def with_noise(key: jax.Array, program: Callable[[Noise], Result]) -> Result:
     """Run `program` on noise from `key`, having traced it once to count what it takes."""
     tally = Noise()
     jax.eval_shape(lambda: program(tally))
-    normals, uniforms = (-(-tally.used[kind] // 2) for kind in ("normal", "uniform"))
+    normals, uniforms = tally.used["normal"], tally.used["uniform"]
 
-    def half(start: jax.Array) -> dict[str, jax.Array]:
+    def fill(start: jax.Array, _: dict) -> dict[str, jax.Array]:
         drawn = threefry.uniform(key, start, normals + uniforms)
         return {"normal": math.sqrt(2) * jax.lax.erf_inv(2 * drawn[:normals] - 1), "uniform": drawn[normals:]}
 
-    # A loop over two halves makes XLA store the pools instead of copying the generator into each reader.
-    pools = jax.lax.map(half, np.array([0, normals + uniforms], np.uint32))
-    return program(Noise(jax.tree.map(jnp.ravel, pools)))
+    # A loop of one turn, which XLA cannot see through, makes it store the pools. It would otherwise copy the
+    # generator into each reader.
+    empty = {kind: jnp.zeros(size) for kind, size in tally.used.items()}
+    return program(Noise(jax.lax.fori_loop(0, jax.lax.optimization_barrier(1), fill, empty)))

@@ -34,7 +34,7 @@ def local_devices(kind: str | None) -> list:
     except RuntimeError as error:
         remedy = " Install the `cuda` extra, or on Colab pick a GPU runtime." * (kind == "gpu")
         raise InputError(
-            f"device={kind!r} was asked for, but JAX finds only {jax.default_backend()} devices here.{remedy} "
+            f"device={kind!r} was asked for, but JAX finds only {jax.default_backend()} devices.{remedy} "
             "Leave device unset to use what is present."
         ) from error
 
