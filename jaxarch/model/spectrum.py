@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, sparse
+from scipy import sparse
 from scipy.sparse import linalg
 
 from jaxarch.data.radius import spectral_radius
@@ -77,6 +77,8 @@ def _points(radius: float) -> np.ndarray:
 
 
 def _fitted(exact: np.ndarray, radius: float) -> Spectrum:
+    from scipy import optimize
+
     line = np.tanh(np.linspace(-5, 5, 400))
     rim = line + 1j * np.sqrt(1 - line**2)
     candidates = radius * np.concatenate([[-1, 1], line, rim])

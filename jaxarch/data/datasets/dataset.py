@@ -13,8 +13,8 @@ class Dataset:
     returns: pd.DataFrame
     """Log returns, time x unit."""
 
-    weights: Any
-    """A labelled libpysal Graph or DataFrame, not normalised."""
+    weights: pd.DataFrame
+    """Unit x unit, not normalised."""
 
     exog: pd.Series | None
     """A covariate common to all units."""

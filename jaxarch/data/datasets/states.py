@@ -1,6 +1,6 @@
 """House prices and incomes in the contiguous US states."""
 
-from importlib.resources import files
+from importlib.metadata import distribution
 from pathlib import Path
 from typing import Any
 from urllib.request import Request, urlopen
@@ -13,7 +13,6 @@ from jaxarch.data.datasets import cache
 from jaxarch.data.datasets.borders import BORDERS, STATES
 from jaxarch.data.datasets.dataset import Dataset
 from jaxarch.data.prepare import prepare
-from jaxarch.data.weights import from_edges, subset
 
 _FHFA_URL = "https://www.fhfa.gov/hpi/download/quarterly_datasets/hpi_at_state.csv"
 
@@ -43,20 +42,23 @@ def income() -> Dataset:
     levels.index = pd.PeriodIndex(levels.index, freq="Y", name="date")
     return Dataset(
         returns=np.log(levels).diff().iloc[1:],
-        weights=subset(_borders(), shapes.index),
+        weights=_borders().loc[shapes.index, shapes.index],
         exog=None,
         geometry=shapes.geometry,
         source="US Bureau of Economic Analysis, per-capita income, and map, as shipped with libpysal.",
     )
 
 
-def _borders() -> Any:
-    return from_edges(BORDERS, directed=False, units=STATES)
+def _borders() -> pd.DataFrame:
+    matrix = pd.DataFrame(0.0, index=pd.Index(STATES), columns=pd.Index(STATES))
+    for one, other in BORDERS:
+        matrix.loc[one, other] = matrix.loc[other, one] = 1.0
+    return matrix
 
 
 def _example(name: str) -> str:
-    # Not through libpysal.examples, whose import makes a data folder and, in some versions, goes online.
-    return str(files("libpysal") / "examples" / "us_income" / name)
+    # Importing libpysal takes seconds, makes a data folder and, in some versions, goes online.
+    return str(distribution("libpysal").locate_file(f"libpysal/examples/us_income/{name}"))
 
 
 def _state_map() -> Any:
