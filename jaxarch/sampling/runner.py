@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -28,6 +28,7 @@ _LONGEST_CHUNK = 250
 class _Worker:
     """One group's data, programs and chains, all on its device."""
 
+    device: Any
     arrays: Arrays
     streams: jax.Array
     states: State
@@ -99,6 +100,7 @@ class Runner:
         states = State(*(np.asarray(field, like.dtype) for field, like in zip(states, empty, strict=True)))
         return [
             _Worker(
+                device,
                 on_device[device],
                 *jax.device_put((streams[chains], State(*(field[chains] for field in states))), device),
             )
@@ -106,33 +108,35 @@ class Runner:
         ]
 
     def _prepare(self, fresh: bool) -> None:
-        """Compile both programs side by side, once for each device, and then find the starting values."""
+        """Compile both programs, once for each device, and then find the starting values."""
         warmup, began = np.int32(self.settings.warmup), time.perf_counter()
+        one_each = {worker.device: worker for worker in self._workers}
 
-        def compile_advance(worker: _Worker) -> Any:
-            inputs = worker.arrays, worker.streams, worker.states, np.int32(0)
-            return chunk.advance.lower(self.settings.sampler, self._length, *inputs).compile()
+        def compiled(lowered: Any) -> Future:
+            return pool.submit(self._in_precision, lowered.compile)
 
-        def compile_start(worker: _Worker) -> Any:
-            return chunk.start.lower(worker.arrays, warmup, worker.streams).compile() if fresh else None
-
-        placed = list(zip((group.device for group in self._groups), self._workers, strict=True))
-        tasks = {
-            (build, device): partial(build, worker)
-            for build in (compile_advance, compile_start)
-            for device, worker in placed
-        }
-        programs = dict(zip(tasks, self._together(list(tasks.values())), strict=True))
+        # Tracing holds the interpreter and compiling does not, so the sweep compiles as the start is traced.
+        with ThreadPoolExecutor() as pool, placement.in_precision(self.settings.precision):
+            lower = partial(chunk.advance.lower, self.settings.sampler, self._length)
+            advances = {
+                device: compiled(lower(worker.arrays, worker.streams, worker.states, np.int32(0)))
+                for device, worker in one_each.items()
+            }
+            starts = {
+                device: compiled(chunk.start.lower(worker.arrays, warmup, worker.streams))
+                for device, worker in one_each.items()
+                if fresh
+            }
         self._timing["compile"] += time.perf_counter() - began
 
-        def set_out(device: Any, worker: _Worker) -> None:
-            worker.advance = programs[compile_advance, device]
+        def set_out(worker: _Worker) -> None:
+            worker.advance = advances[worker.device].result()
             if fresh:
-                start = programs[compile_start, device]
+                start = starts[worker.device].result()
                 worker.states = jax.block_until_ready(start(worker.arrays, warmup, worker.streams))
 
         began = time.perf_counter()
-        self._together([partial(set_out, *pair) for pair in placed])
+        self._together([partial(set_out, worker) for worker in self._workers])
         self._advance(0, keep=True)  # records no draw, but gives every record its shape
         self._timing["warmup"] += time.perf_counter() - began
 
@@ -166,12 +170,12 @@ class Runner:
             return placement.gather(local)
 
     def _together(self, tasks: Sequence[Callable[[], Any]]) -> list[Any]:
-        def in_precision(task: Callable[[], Any]) -> Any:
-            with placement.in_precision(self.settings.precision):
-                return task()
-
         with ThreadPoolExecutor(len(tasks)) as pool:
-            return list(pool.map(in_precision, tasks))
+            return list(pool.map(self._in_precision, tasks))
+
+    def _in_precision(self, task: Callable[[], Any]) -> Any:
+        with placement.in_precision(self.settings.precision):
+            return task()
 
 
 def _require_finite(record: dict, sweeps: int, precision: str) -> None:
