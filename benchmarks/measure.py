@@ -36,17 +36,19 @@ def report(**figures: Any) -> None:
 
 
 def worst(draws: dict[str, np.ndarray]) -> dict[str, float]:
-    """The smallest bulk and tail ESS and the largest R-hat of ρ, γ, δ and β, by ArviZ."""
-    import arviz as az
-    import xarray as xr
+    """The smallest bulk and tail ESS and the largest R-hat of ρ, γ, δ and β.
+
+    The figures are ArviZ's, from the code that `fit` uses, so that no sampler pays for importing ArviZ.
+    """
+    from jaxarch.results import mixing
 
     columns = [np.asarray(draws[name], dtype=float) for name in ("rho", "gamma", "delta", "beta")]
     stacked = np.concatenate([column.reshape(*column.shape[:2], -1) for column in columns], axis=-1)
-    data = xr.Dataset({"theta": (("chain", "draw", "coefficient"), stacked)})
+    table = mixing.table({str(j): stacked[..., j] for j in range(stacked.shape[-1])})
     return {
-        "ess": float(az.ess(data, method="bulk")["theta"].min()),
-        "tail_ess": float(az.ess(data, method="tail", prob=(0.05, 0.95))["theta"].min()),
-        "r_hat": float(az.rhat(data)["theta"].max()),
+        "ess": table["ess_bulk"].min(),
+        "tail_ess": table["ess_tail"].min(),
+        "r_hat": table["r_hat"].max(),
     }
 
 

@@ -74,13 +74,13 @@ def host_arrays(model: Model) -> Arrays:
 
     lags = len(model.windows)
     covariates = len(panel.covariates)
-    means = [
+    means: list = [
         [target.mean() - mixture.SHOCK_MEAN] * structure.levels,
         prior.each("beta_mean", covariates, "covariates"),
         prior.each("phi_mean", 2 * lags, "of γ and δ"),
         [0.0],
     ]
-    variances = [
+    variances: list = [
         [prior.intercept_var] * structure.levels,
         _beta_variances(model),
         prior.each("phi_var", 2 * lags, "of γ and δ"),

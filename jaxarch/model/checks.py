@@ -27,7 +27,7 @@ def whole_number(name: str, value: Any, least: int) -> int:
 
 
 def one_of(name: str, value: Choice, allowed: Sequence[Any]) -> Choice:
-    if np.ndim(value) or value not in allowed:
+    if isinstance(value, np.ndarray | pd.Series) or value not in allowed:
         raise InputError(f"{name} must be one of {', '.join(map(repr, allowed))}, not {value!r}.")
     return value
 

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 
 from jaxarch.sampling.noise import Noise
 
+_Pair = tuple[jax.Array, jax.Array]
 Colour = Callable[[jax.Array], jax.Array]
 """v ↦ L′⁻¹v, which turns white noise into a draw of covariance P⁻¹."""
 
@@ -42,13 +43,14 @@ def whiten(precision: jax.Array, columns: jax.Array) -> tuple[jax.Array, Colour]
 def whiten_chain(precision: jax.Array, coupling: jax.Array, columns: jax.Array) -> tuple[jax.Array, Colour]:
     """The same when neighbours along the batch are linked by the precision block diag(`coupling`)."""
 
-    def forward(before: tuple, block: tuple) -> tuple:
+    def forward(before: _Pair, block: _Pair) -> tuple[_Pair, _Pair]:
         link, white = before
         white, inverse = eliminate(block[0] - _inner(link, link), block[1] - _inner(link, white))
         return (inverse * coupling, white), (white, inverse)
 
     blocks = jnp.moveaxis(precision, -1, 0), jnp.moveaxis(columns, -1, 0)
-    _, (white, inverses) = jax.lax.scan(forward, tuple(jnp.zeros_like(block[0]) for block in blocks), blocks)
+    nothing_before = jnp.zeros_like(blocks[0][0]), jnp.zeros_like(blocks[1][0])
+    _, (white, inverses) = jax.lax.scan(forward, nothing_before, blocks)
 
     def backward(after: jax.Array, block: tuple) -> tuple:
         inverse, value = block

@@ -35,7 +35,7 @@ def draw(noise: Noise, current: jax.Array, p: ArrayLike, a: ArrayLike, b: ArrayL
     side, place, height = noise.uniform(3, _CANDIDATES, *current.shape)
     right = side * (mass[0] + mass[1]) < mass[0]
     steep, gentle, slope, flat, mass = (
-        jnp.where(right, *both) for both in (steep, gentle, slope, flat, mass)
+        jnp.where(right, both[0], both[1]) for both in (steep, gentle, slope, flat, mass)
     )
     # `place` is the envelope's mass beyond the candidate, which keeps the far tail exact.
     beyond = place * mass

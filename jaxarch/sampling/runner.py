@@ -95,17 +95,18 @@ class Runner:
         seeds = np.random.SeedSequence(self.settings.seed).spawn(self.settings.chains)
         streams = np.stack([seed.generate_state(2) for seed in seeds])
         shapes = jax.eval_shape(blank, on_device[self._groups[0].device], 0)
-        empty = State(*(np.zeros((len(streams), *field.shape), field.dtype) for field in shapes))
-        states = State(**previous.state) if previous else empty
-        states = State(*(np.asarray(field, like.dtype) for field, like in zip(states, empty, strict=True)))
-        return [
-            _Worker(
-                device,
-                on_device[device],
-                *jax.device_put((streams[chains], State(*(field[chains] for field in states))), device),
-            )
-            for device, chains in self._groups
-        ]
+        states = {
+            name: previous.state[name].astype(like.dtype)
+            if previous
+            else np.zeros((len(streams), *like.shape), like.dtype)
+            for name, like in shapes._asdict().items()
+        }
+
+        def worker(device: Any, chains: np.ndarray) -> _Worker:
+            own = jax.device_put(jax.tree.map(lambda field: field[chains], states), device)
+            return _Worker(device, on_device[device], jax.device_put(streams[chains], device), State(**own))
+
+        return [worker(*group) for group in self._groups]
 
     def _prepare(self, fresh: bool) -> None:
         """Compile both programs, once for each device, and then find the starting values."""

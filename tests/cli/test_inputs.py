@@ -170,7 +170,7 @@ def test_the_model_takes_its_options_its_prior_and_clusters_from_a_file():
 def test_a_data_set_can_be_cut_down():
     inputs = read('[data]\ndataset = "income"\nstart = 1990\nunits = ["CA", "NV", "OR"]')
     assert inputs.returns.shape == (20, 3)
-    assert list(inputs.weights.unique_ids) == ["CA", "NV", "OR"]
+    assert list(inputs.weights.index) == ["CA", "NV", "OR"]
     assert "CA" in inputs.geometry.index
 
 
