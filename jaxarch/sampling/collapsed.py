@@ -15,6 +15,9 @@ from jaxarch.sampling.noise import Noise
 from jaxarch.sampling.state import State
 from jaxarch.sampling.state import coefficients as theta_of
 
+_BLOCK = 16_384
+_FEWEST_BLOCKS = 20
+
 
 def draw(noise: Noise, arrays: Arrays, state: State, cells: Cells, memory: float) -> State:
     """Move θ and F. Unit effects follow θ as far as the data, rather than their prior, would make them."""
@@ -40,4 +43,14 @@ def draw(noise: Noise, arrays: Arrays, state: State, cells: Cells, memory: float
 
 
 def _products(left: jax.Array, right: jax.Array) -> jax.Array:
-    return left.reshape(len(left), -1) @ right.reshape(len(right), -1).T
+    """Each of `left`'s inner products with each of `right`, in blocks when the cells outgrow the cache."""
+    left, right = left.reshape(len(left), -1), right.reshape(len(right), -1)
+    blocks = left.shape[1] // _BLOCK
+    if blocks < _FEWEST_BLOCKS:
+        return left @ right.T
+
+    def add(block: jax.Array, total: jax.Array) -> jax.Array:
+        one, other = (jax.lax.dynamic_slice_in_dim(side, block * _BLOCK, _BLOCK, 1) for side in (left, right))
+        return total + one @ other.T
+
+    return jax.lax.fori_loop(0, blocks, add, left[:, blocks * _BLOCK :] @ right[:, blocks * _BLOCK :].T)

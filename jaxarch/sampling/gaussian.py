@@ -50,7 +50,7 @@ def whiten_chain(precision: jax.Array, coupling: jax.Array, columns: jax.Array) 
 
     blocks = jnp.moveaxis(precision, -1, 0), jnp.moveaxis(columns, -1, 0)
     nothing_before = jnp.zeros_like(blocks[0][0]), jnp.zeros_like(blocks[1][0])
-    _, (white, inverses) = jax.lax.scan(forward, nothing_before, blocks)
+    white, inverses = jax.lax.scan(forward, nothing_before, blocks)[1]
 
     def backward(after: jax.Array, block: tuple) -> tuple:
         inverse, value = block

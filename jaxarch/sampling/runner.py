@@ -22,6 +22,8 @@ from jaxarch.sampling.state import State
 # A chunk takes a fraction of a second: long beside Python's overhead, short beside a user's patience.
 _CELLS_A_CHUNK = 4_000_000
 _LONGEST_CHUNK = 250
+# Each call maps its working memory afresh, which on a large panel costs as much as a sweep.
+_SHORTEST_CHUNK = 16
 
 
 @dataclass
@@ -45,7 +47,7 @@ class Runner:
         self._groups = placement.plan(settings.chains, checks.one_of("device", device, placement.DEVICES))
         self._chains = len(placement.local_chains(settings.chains))
         cells = model.panel.log_squares.size * len(self._groups[0].chains)
-        self._length = int(np.clip(_CELLS_A_CHUNK // cells, 1, _LONGEST_CHUNK))
+        self._length = int(np.clip(_CELLS_A_CHUNK // cells, _SHORTEST_CHUNK, _LONGEST_CHUNK))
         self.sweeps = previous.sweeps if previous else 0
         self._timing = dict(previous.timing) if previous else {"compile": 0.0, "warmup": 0.0, "sampling": 0.0}
         self._scalars: list[dict] = [{"draws": previous.draws, "stats": previous.stats}] if previous else []

@@ -12,7 +12,7 @@ from scipy import integrate, special, stats
 
 from jaxarch.model import gaps
 from jaxarch.model.arrays import to_device
-from jaxarch.sampling import missing
+from jaxarch.sampling import collapsed, missing
 from jaxarch.sampling.noise import Noise
 from jaxarch.sampling.placement import in_precision
 from jaxarch.sampling.state import completed
@@ -338,3 +338,10 @@ def test_indicator_transitions_keep_the_conditional(sweep):
         np.testing.assert_allclose(flow, independent, atol=1 / points)
     else:
         assert np.einsum("cij,i,j->", flow - independent, np.arange(10), np.arange(10)) < -1
+
+
+@pytest.mark.parametrize("extra", [0, 5])
+def test_products_in_blocks_equal_one_product(extra):
+    cells = collapsed._BLOCK * collapsed._FEWEST_BLOCKS + extra
+    left, right = np.random.default_rng(0).normal(size=(2, 3, cells))
+    np.testing.assert_allclose(quick_jit(collapsed._products)(left, right), left @ right.T, atol=1e-8)
