@@ -99,6 +99,8 @@ def as_moment(label: Any, rows: pd.Index) -> Any:
             if pd.api.types.is_numeric_dtype(rows):
                 return float(label)
             return rows.get_loc(label)
+        if isinstance(label, str) and "Q" in label.upper():  # pandas is dropping quarters from Timestamp
+            label = pd.Period(label, freq="Q")
         if isinstance(label, pd.Period):
             label = label.start_time
         if not isinstance(label, datetime.date | np.datetime64):

@@ -73,8 +73,7 @@ def chosen_rivals(names: Any) -> list[str]:
         raise InputError(f"There is no rival {listing(unknown)}. Choose among {listing(RIVALS)}.")
     if "garch" in names and find_spec("arch") is None:
         raise InputError(
-            "The GARCH rival needs the arch package: `pip install 'jaxarch[backtest]'`, "
-            "or leave 'garch' out of `rivals`."
+            "The GARCH rival needs the arch package: `pip install arch`, or leave 'garch' out of `rivals`."
         )
     return list(dict.fromkeys(names))
 

@@ -109,7 +109,7 @@ def test_a_bad_download_is_not_cached(cache, monkeypatch, reply):
 def test_failures_say_what_to_do(cache):
     with pytest.raises(InputError, match=r"offline.*JAXARCH_DATA"):
         datasets.housing()
-    with pytest.raises(InputError, match=r"jaxarch\[stocks\]"):
+    with pytest.raises(InputError, match="pip install yfinance"):
         datasets.stocks()
     (cache / "hpi_at_state.csv").write_text("junk")
     with pytest.raises(InputError, match="delete it"):

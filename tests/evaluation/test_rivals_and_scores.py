@@ -74,7 +74,7 @@ def test_log_arch_is_least_squares_on_windows_and_covariates():
 
 def test_garch_without_its_package_names_the_extra(monkeypatch):
     monkeypatch.setattr(rivals, "find_spec", lambda name: None)
-    with pytest.raises(InputError, match=r"jaxarch\[backtest\]"):
+    with pytest.raises(InputError, match="pip install arch"):
         rivals.chosen_rivals(["garch"])
 
 

@@ -58,7 +58,7 @@ def _download(path: Path) -> None:
     try:
         import yfinance
     except ImportError as error:
-        raise OSError("that needs yfinance, which `pip install 'jaxarch[stocks]'` installs") from error
+        raise OSError("that needs yfinance, which `pip install yfinance` installs") from error
     try:
         table = yfinance.download(
             [*_TICKERS, f"^{_INDEX}"], start="2010-01-01", auto_adjust=True, progress=False

@@ -72,7 +72,7 @@ def data(fit: Fit) -> list[Table]:
         (
             "Weights",
             f"{latest}{count(neighbours.sum(), 'non-zero weight')}, {_NORMALIZED[panel.normalize]}. "
-            f"A unit has from {neighbours.min():,} to {count(neighbours.max(), 'neighbour')}.",
+            f"Neighbours of a unit: at least {neighbours.min():,}, at most {neighbours.max():,}.",
         ),
     ]
     for name, values in zip(panel.covariates, np.moveaxis(panel.exog, -1, 0), strict=True):
