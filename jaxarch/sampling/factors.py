@@ -10,9 +10,14 @@ from jaxarch.sampling.noise import Noise
 from jaxarch.sampling.state import State
 
 
+def innovation_variance(persistence: jax.Array) -> jax.Array:
+    """1 − ψ², factored: the plain form rounds differently from kernel to kernel as |ψ| nears one."""
+    return (1 - persistence) * (1 + persistence)
+
+
 def innovations(paths: jax.Array, persistence: jax.Array) -> jax.Array:
     """The standard normal shocks behind stationary, unit-variance AR(1) `paths` (T, q)."""
-    later = (paths[1:] - persistence * paths[:-1]) * jax.lax.rsqrt(1 - persistence**2)
+    later = (paths[1:] - persistence * paths[:-1]) * jax.lax.rsqrt(innovation_variance(persistence))
     return jnp.concatenate([paths[:1], later])
 
 
@@ -34,7 +39,8 @@ def whitened(
         return gaussian.whiten(precision + identity, columns - is_residual * paths[:, None])
     psi = state.persistence[:, None]
     inner = (jnp.arange(periods) > 0) & (jnp.arange(periods) < periods - 1)
-    diagonal, coupling = (1 + inner * psi**2) / (1 - psi**2), -psi / (1 - psi**2)
+    variance = innovation_variance(psi)
+    diagonal, coupling = (1 + inner * psi**2) / variance, -psi / variance
     padded = jnp.pad(paths, ((0, 0), (1, 1)))
     prior_pull = diagonal * paths + coupling * (padded[:, :-2] + padded[:, 2:])
     return gaussian.whiten_chain(

@@ -1,16 +1,24 @@
-"""The factors' AR(1) coefficients ψ, uniform on (−1, 1)."""
+"""The factors' AR(1) coefficients ψ, uniform on (−LIMIT, LIMIT)."""
 
 import jax
 import jax.numpy as jnp
 
 from jaxarch.model.arrays import Arrays
 from jaxarch.sampling import loadings
-from jaxarch.sampling.factors import innovations
+from jaxarch.sampling.factors import innovation_variance, innovations
 from jaxarch.sampling.indicators import Cells
 from jaxarch.sampling.noise import Noise
 from jaxarch.sampling.state import State
 
+# Nearer to one, the precision of a path with no data behind it is singular in float32.
+LIMIT = 0.999
 _STEPS = 5
+
+
+def _propose(psi: jax.Array, step: jax.Array) -> jax.Array:
+    """A step in arcsin ψ. One that leaves the prior's range stays where it is, which rejects it."""
+    proposal = jnp.sin(jnp.arcsin(psi) + step)
+    return jnp.where(jnp.abs(proposal) < LIMIT, proposal, psi)
 
 
 def draw(noise: Noise, arrays: Arrays, state: State) -> State:
@@ -23,13 +31,13 @@ def draw(noise: Noise, arrays: Arrays, state: State) -> State:
     )
 
     def log_density(psi: jax.Array) -> jax.Array:
-        variance = (1 - psi) * (1 + psi)
+        variance = innovation_variance(psi)
         errors = changes + (1 - psi) * (2 * cross + (1 - psi) * squares)
         return -0.5 * ((transitions - 1) * jnp.log(variance) + errors / variance)
 
     def walk(psi: jax.Array, inputs: tuple) -> tuple:
         normal, uniform = inputs
-        proposal = jnp.sin(jnp.arcsin(psi) + 2 * normal / transitions**0.5)
+        proposal = _propose(psi, 2 * normal / transitions**0.5)
         return jnp.where(jnp.log(uniform) < log_density(proposal) - log_density(psi), proposal, psi), None
 
     count = len(state.persistence)
@@ -47,8 +55,8 @@ def draw_given_innovations(noise: Noise, arrays: Arrays, state: State, cells: Ce
     """
     (periods, count), psi = state.factors.shape, state.persistence
     size = 2 * periods ** (-noise.uniform(count) / 2)
-    proposal = jnp.sin(jnp.arcsin(psi) + size * noise.normal(count))
-    spread, shocks = jnp.sqrt(1 - proposal**2), innovations(state.factors, psi)
+    proposal = _propose(psi, size * noise.normal(count))
+    spread, shocks = jnp.sqrt(innovation_variance(proposal)), innovations(state.factors, psi)
     _, later = jax.lax.scan(
         lambda last, shock: (proposal * last + spread * shock,) * 2, shocks[0], shocks[1:]
     )
@@ -56,7 +64,7 @@ def draw_given_innovations(noise: Noise, arrays: Arrays, state: State, cells: Ce
     gram, sums = loadings.unit_sums(change.T, cells.weights, (cells.weights * cells.residuals)[None])
     values = state.loadings.T
     precision, gradient = jnp.sum(gram * values * values[:, None], axis=-1), jnp.sum(sums[:, 0] * values, -1)
-    alone = gradient - jnp.diagonal(precision) / 2 + jnp.log(spread * jax.lax.rsqrt(1 - psi**2))
+    alone = gradient - jnp.diagonal(precision) / 2 + jnp.log(spread * jax.lax.rsqrt(innovation_variance(psi)))
     margin = alone - jnp.log(noise.uniform(count))
 
     def decide(factor: jax.Array, accepted: jax.Array) -> jax.Array:

@@ -160,7 +160,8 @@ class Reference:
             phi2 = rng.gamma(prior.lasso_c, 1 / prior.lasso_d, count)
             tau2 = rng.exponential(2 / phi2[:, None], (count, q))
         loadings = rng.normal(prior.loading_mean, np.sqrt(tau2[:, None]), (count, units, q))
-        psi, paths = rng.uniform(-1, 1, (count, q)) * model.persistent, rng.normal(size=(count, periods, q))
+        psi = rng.uniform(-0.999, 0.999, (count, q)) * model.persistent
+        paths = rng.normal(size=(count, periods, q))
         for row in range(1, periods):
             paths[:, row] = rng.normal(psi * paths[:, row - 1], np.sqrt(1 - psi**2))
         unit_sd, theta = np.abs(rng.normal(0, prior.intercept_scale, count)), self._stable_draws(rng, count)

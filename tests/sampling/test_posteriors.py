@@ -61,6 +61,7 @@ def test_intervals_cover_the_truth_with_15_percent_removed():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("known", KNOWN, ids=str)
-def test_reference_posterior(real_data, known):
+def test_reference_posterior(real_data, known, monkeypatch):
+    monkeypatch.setenv("JAXARCH_DATA", str(real_data))
     found = known.compare(draws=5000)
     assert found["agrees"].all(), found
