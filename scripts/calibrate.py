@@ -5,7 +5,7 @@ Prints Markdown tables, and exits non-zero if a check fails.
 
 import argparse
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import jax
 import pandas as pd
@@ -23,15 +23,9 @@ def joint_distribution(options: argparse.Namespace) -> Rows:
     """Largest |z| of each run. A broken sampler passes this check by being caught."""
 
     def row(label: str, runs: list[pd.Series], broken: bool = False) -> dict[str, object]:
-        limit, largest = geweke.threshold(len(runs[0])), [z.abs().max(skipna=False) for z in runs]
-        names = [f"{sweep}, {precision}" for sweep in SWEEPS for precision in PRECISIONS]
-        return {
-            "model": label,
-            "statistics": len(runs[0]),
-            "limit": f"{limit:.2f}",
-            **{name: f"{value:.1f}" for name, value in zip(names, largest, strict=True)},
-            "passed": all(value > limit if broken else value < limit for value in largest),
-        }
+        return _judged(
+            label, runs, [f"{sweep}, {precision}" for sweep in SWEEPS for precision in PRECISIONS], broken
+        )
 
     def runs(experiment: geweke.Experiment, arrays: object = None) -> list[pd.Series]:
         return [experiment.z_scores(sweep, precision, arrays) for sweep in SWEEPS for precision in PRECISIONS]
@@ -51,6 +45,30 @@ def joint_distribution(options: argparse.Namespace) -> Rows:
             ]
             yield row("the same, ν's walk without its Jacobian", broken, True)
         jax.clear_caches()
+
+
+def marginal_move(options: argparse.Namespace) -> Rows:
+    """The same for the sweep with the marginal move."""
+    for case in geweke.MARGINAL_CASES:
+        run = geweke.Experiment(case, options.batches, options.sweeps).z_scores
+        yield _judged(str(case), [run(geweke.marginal, precision) for precision in PRECISIONS], PRECISIONS)
+        if case == geweke.MARGINAL_CASES[1]:
+            broken = [run(geweke.without_factors_jacobian, precision) for precision in PRECISIONS]
+            yield _judged("the same, without the factors' Jacobian", broken, PRECISIONS, broken=True)
+        jax.clear_caches()
+
+
+def _judged(
+    label: str, runs: list[pd.Series], names: Sequence[str], broken: bool = False
+) -> dict[str, object]:
+    limit, largest = geweke.threshold(len(runs[0])), [z.abs().max(skipna=False) for z in runs]
+    return {
+        "model": label,
+        "statistics": len(runs[0]),
+        "limit": f"{limit:.2f}",
+        **{name: f"{value:.1f}" for name, value in zip(names, largest, strict=True)},
+        "passed": all(value > limit if broken else value < limit for value in largest),
+    }
 
 
 def coverage(options: argparse.Namespace) -> Rows:
@@ -82,7 +100,12 @@ def references(options: argparse.Namespace) -> Rows:
         }
 
 
-PARTS = {"geweke": joint_distribution, "coverage": coverage, "references": references}
+PARTS = {
+    "geweke": joint_distribution,
+    "marginal": marginal_move,
+    "coverage": coverage,
+    "references": references,
+}
 
 
 def main() -> int:

@@ -44,6 +44,7 @@ class Arrays:
     design: jax.Array  # (p, T, n) the columns of θ, less `centre`
     centre: jax.Array  # (p, n) so unit i's intercept is level + unit_effects[i] − θ·centre[:, i]
     unit_means: jax.Array  # (p, n) of `design`; only steers moves, so any values are valid
+    gram: jax.Array  # (p, p) the cross products of `design` about `unit_means`; likewise
     coefficient_mean: jax.Array  # (p,)
     coefficient_precision: jax.Array  # (p,) zero for ρ
     stability_scale: jax.Array  # (bounded,) stable while Σ scale |θ| < 1
@@ -85,12 +86,14 @@ def host_arrays(model: Model, pad: bool = False) -> Arrays:
     design = joined(1.0, lambda term: model.columns(term, filled), *target.shape)
     design -= centre[:, None, :]
     periods = rounded_periods(*target.shape) if pad else len(target)
+    unit_means, flat = design.mean(axis=1), design.reshape(len(design), -1)
     leaves: dict = {
         "live": padded(np.ones(len(target)), periods),
         "target": padded(target, periods),
         "design": padded(design, periods, axis=1),
         "centre": centre,
-        "unit_means": design.mean(axis=1),
+        "unit_means": unit_means,
+        "gram": flat @ flat.T - len(target) * unit_means @ unit_means.T,
         "coefficient_mean": joined(target.mean() - NORMAL.log_mean, lambda term: term.prior_mean),
         "coefficient_precision": 1 / joined(prior.intercept_var, lambda term: term.prior_var),
         "stability_scale": joined(0.0, lambda term: stability_weights(term, model.radius))[-layout.bounded :],

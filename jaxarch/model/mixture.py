@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,14 +26,24 @@ class Mixture(NamedTuple):
         They are a list so that XLA fuses them into one loop and never stores a cells x 10 array.
         """
         xp = namespace(shock)
-        in_bits = [(part - part[-1]) / math.log(2) for part in self._quadratics()]
+        in_bits = [(part - part[-1]) / math.log(2) for part in self.quadratics()]
         exponents = (_evaluated(in_bits, component, shock) for component in range(COMPONENTS - 1))
         return [*map(power_of_two or xp.exp2, exponents), xp.ones_like(shock)]
 
     def log_density(self, shock: Any, total_odds: Any = None) -> Any:
         """With the indicator summed out. A caller that has the sum of the `odds` may pass it."""
         total_odds = sum(self.odds(shock)) if total_odds is None else total_odds
-        return _evaluated(self._quadratics(), -1, shock) + namespace(shock).log(total_odds)
+        return _evaluated(self.quadratics(), -1, shock) + namespace(shock).log(total_odds)
+
+    def score(self, shock: Any, odds: list[Any]) -> Any:
+        """The slope of `log_density`."""
+        square, linear, _ = self.quadratics()
+        return self.averaged([2 * square, linear], shock, odds)
+
+    @staticmethod
+    def averaged(polynomials: list[Any], shock: Any, odds: list[Any]) -> Any:
+        """The mean under `odds` of a polynomial in ε* for each component, given highest power first."""
+        return sum(each * _evaluated(polynomials, k, shock) for k, each in enumerate(odds)) / sum(odds)
 
     def component_log_density(self, shock: Any, component: Any) -> Any:
         """Given the indicator."""
@@ -51,16 +62,15 @@ class Mixture(NamedTuple):
             values = xp.where(components == component, _weak(entries[component]), values)
         return values
 
-    def _quadratics(self) -> list[Any]:
+    def quadratics(self) -> list[Any]:
         """Each component's log weight plus log density, as the coefficients of ε*², ε* and 1."""
         xp, slopes = namespace(self.weights), self.means / self.variances
         heights = xp.log(self.weights) - 0.5 * (xp.log(2 * np.pi * self.variances) + slopes * self.means)
         return [-0.5 / self.variances, slopes, heights]
 
 
-def _evaluated(quadratics: list[Any], component: int, shock: Any) -> Any:
-    square, linear, constant = (_weak(part[component]) for part in quadratics)
-    return (square * shock + linear) * shock + constant
+def _evaluated(polynomials: list[Any], component: int, shock: Any) -> Any:
+    return reduce(lambda value, part: value * shock + part, (_weak(part[component]) for part in polynomials))
 
 
 def _weak(value: Any) -> Any:

@@ -4,6 +4,7 @@ A sweep's key depends on the seed, the chain and the sweep's number alone, so th
 where the chunks end.
 """
 
+from collections.abc import Callable
 from functools import partial
 
 import jax
@@ -30,33 +31,41 @@ def start(arrays: Arrays, warmup: jax.Array, streams: jax.Array) -> State:
 
 @partial(jax.jit, static_argnums=(0, 1))
 def advance(
-    sampler: str, length: int, arrays: Arrays, streams: jax.Array, states: State, count: jax.Array
+    sweep: str, length: int, arrays: Arrays, streams: jax.Array, states: State, count: jax.Array
 ) -> tuple[State, Record]:
     """Take `count` sweeps, at most `length`, and record each; records past `count` repeat the last."""
 
-    def one_chain(stream: jax.Array, state: State) -> State:
-        return STEPS[sampler](arrays, _key(stream, state.sweeps + 1), state)
-
-    @jax.jit  # so that it is traced once for both
-    def every_chain(states: State) -> State:
-        return jax.vmap(one_chain)(streams, states)
-
-    def skipping(wanted: jax.Array, states: State) -> State:
-        return jax.lax.cond(wanted, every_chain, lambda same: same, states)
-
-    # A branch would make an accelerator wait for the host in every sweep.
-    def discarding(wanted: jax.Array, states: State) -> State:
-        return jax.tree.map(partial(jnp.where, wanted), every_chain(states), states)
-
-    def sweep(states: State, number: jax.Array) -> tuple[State, Record]:
-        states = jax.lax.platform_dependent(number < count, states, cpu=skipping, default=discarding)
-        return states, jax.vmap(partial(_record, sampler, arrays))(states)
+    step = jax.jit(lambda stream, state: STEPS[sweep](arrays, _key(stream, state.sweeps + 1), state))
+    record = partial(_record, sweep, arrays)
 
     with jax.default_matmul_precision("highest"):
-        return jax.lax.scan(sweep, states, jnp.arange(length))
+        if sweep != "marginal":
+            return _scan(partial(jax.jit(jax.vmap(step)), streams), jax.vmap(record), states, length, count)
+        # One chain after another: XLA's product with one vector is three times as fast as with two.
+        states, records = jax.lax.map(
+            lambda chain: _scan(partial(step, chain[0]), record, chain[1], length, count), (streams, states)
+        )
+    return states, jax.tree.map(lambda leaf: leaf.swapaxes(0, 1), records)
 
 
-def _record(sampler: str, arrays: Arrays, state: State) -> Record:
+def _scan(
+    step: Callable, record: Callable, state: State, length: int, count: jax.Array
+) -> tuple[State, Record]:
+    def skipping(wanted: jax.Array, state: State) -> State:
+        return jax.lax.cond(wanted, step, lambda same: same, state)
+
+    # A branch would make an accelerator wait for the host in every sweep.
+    def discarding(wanted: jax.Array, state: State) -> State:
+        return jax.tree.map(partial(jnp.where, wanted), step(state), state)
+
+    def sweep(state: State, number: jax.Array) -> tuple[State, Record]:
+        state = jax.lax.platform_dependent(number < count, state, cpu=skipping, default=discarding)
+        return state, record(state)
+
+    return jax.lax.scan(sweep, state, jnp.arange(length))
+
+
+def _record(sweep: str, arrays: Arrays, state: State) -> Record:
     """One draw, under the names that `Run` documents."""
     structure, levels = arrays.structure, intercepts(arrays, state)
     draws = structure.layout.split(coefficients(arrays, state))
@@ -76,7 +85,7 @@ def _record(sampler: str, arrays: Arrays, state: State) -> Record:
         "acceptance_rate": state.acceptance_rate,
         "stability": stability(arrays, coefficients(arrays, state)),
     }
-    if sampler == "paper":
+    if sweep == "paper":
         stats["step_size"] = state.step_size
     if arrays.gaps is not None:
         stats["imputation_rate"] = state.imputation_rate

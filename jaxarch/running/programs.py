@@ -4,7 +4,6 @@ JAX's own cache saves the compiling but not the tracing, which is a third of the
 is kept too, by `jax.export`, under a digest of all that it depends on.
 """
 
-import gc
 import hashlib
 import os
 import threading
@@ -20,14 +19,12 @@ import jax
 import jax.export
 import platformdirs
 from jax.experimental.compilation_cache import compilation_cache
-from jaxlib import utils as jaxlib_utils
 
-from jaxarch.running.placement import in_precision
+from jaxarch.running import compiler
 from jaxarch.scratch import scratch
 
 # Each takes some 30 MB.
 _MOST_HELD = 16
-_FATAL = 3
 _FOLDER = "jax_compilation_cache_dir"
 _held: dict[tuple[str, Any], "Program"] = {}
 _setting_up = threading.RLock()
@@ -56,15 +53,12 @@ class Program:
 def program(
     name: str, function: Callable, inputs: tuple, device: Any, pool: Executor, brief: bool = False
 ) -> Program:
-    """Trace here and compile in the `pool`. `name` must tell apart functions that differ.
-
-    A `brief` program runs for less time than it would take to optimise.
-    """
+    """Trace here and compile in the `pool`. `name` must tell apart functions that differ."""
     leaves, tree = jax.tree.flatten(inputs)
-    there, precision = _only_on(device), jax.numpy.result_type(float).name
+    there, precision = compiler.only_on(device), jax.numpy.result_type(float).name
     shapes = [jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) for leaf in leaves]
     key = hashlib.sha256(
-        repr((_code(), name, tree, shapes, precision, brief, _platform(device))).encode()
+        repr((_code(), name, tree, shapes, precision, brief, compiler.platform(device))).encode()
     ).hexdigest()
     found = _held.pop((key, device), None)
     if found is None or found.failed:
@@ -72,7 +66,7 @@ def program(
         if place := _folder():
             flat = jax.jit(_traced(flat, shapes, device, place / f"jaxarch-{key}").call)
         lowered = flat.lower(*(shape.update(sharding=there) for shape in shapes))
-        found = Program(pool.submit(_compile, lowered, precision, device.platform, brief))
+        found = Program(pool.submit(compiler.compiled, lowered, precision, device.platform, brief))
     _held[key, device] = found
     while len(_held) > _MOST_HELD:
         del _held[next(iter(_held))]
@@ -82,7 +76,13 @@ def program(
 @contextmanager
 def compiling() -> Iterator[Executor]:
     """The pool for `program`. Tracing holds the interpreter and compiling does not, so the two overlap."""
-    with _setting_up, _cache_lent(), _no_false_alarm(), _no_collection(), ThreadPoolExecutor() as pool:
+    with (
+        _setting_up,
+        _cache_lent(),
+        compiler.no_false_alarm(),
+        compiler.no_collection(),
+        ThreadPoolExecutor() as pool,
+    ):
         yield pool
 
 
@@ -97,33 +97,6 @@ def _cache_lent() -> Iterator[None]:
         yield
     finally:
         _point_jax_at(before)
-
-
-@contextmanager
-def _no_false_alarm() -> Iterator[None]:
-    """With AVX-512, JAX up to 0.10.1 logs that a program cached on this very machine may crash it."""
-    set_level = getattr(jaxlib_utils, "absl_set_min_log_level", None)
-    chosen = jax.config.values["jax_logging_level"] not in (None, "NOTSET")
-    if not set_level or chosen or jax.__version_info__ > (0, 10, 1):
-        yield
-        return
-    set_level(_FATAL)
-    try:
-        yield
-    finally:
-        set_level(int(os.environ.get("TF_CPP_MIN_LOG_LEVEL", 1)))
-
-
-@contextmanager
-def _no_collection() -> Iterator[None]:
-    """Tracing makes many objects that stay, and Python would search them for garbage again and again."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
 
 
 def _point_jax_at(folder: str | None) -> None:
@@ -149,35 +122,12 @@ def _traced(function: Any, shapes: list, device: Any, path: Path) -> jax.export.
         content = path.read_bytes()
         if content[:size] == hashlib.sha256(content[size:]).digest():
             return jax.export.deserialize(bytearray(content[size:]))
-    serialized = jax.export.export(function, platforms=[_platform(device)])(*shapes).serialize()
+    serialized = jax.export.export(function, platforms=[compiler.platform(device)])(*shapes).serialize()
     with suppress(OSError), scratch(path.parent, f".{path.name}.", ".partial") as temporary:
         temporary.write_bytes(hashlib.sha256(serialized).digest() + serialized)
         temporary.replace(path)
     # Read back, so that JAX's cache meets the very program that the next process will show it.
     return jax.export.deserialize(serialized)
-
-
-def _compile(lowered: Any, precision: str, platform: str, brief: bool) -> Any:
-    with in_precision(precision):
-        if platform != "cpu":
-            return lowered.compile()
-        # XLA leaves half of an AVX-512 register unused unless asked, which costs a sweep a fifth more time.
-        options = {"xla_backend_optimization_level": 0} if brief else {"xla_cpu_prefer_vector_width": 512}
-        # The older emitters compile a sweep a third sooner, to code as fast. Not every XLA has them.
-        with suppress(jax.errors.JaxRuntimeError):
-            return lowered.compile(options | {"xla_cpu_use_fusion_emitters": False})
-        return lowered.compile(options)
-
-
-def _only_on(device: Any) -> Any:
-    make = getattr(jax.sharding, "make_single_device_sharding", None)  # the name in later JAX
-    return (make or jax.sharding.SingleDeviceSharding)(device)
-
-
-def _platform(device: Any) -> str:
-    if device.platform != "gpu":
-        return device.platform
-    return "rocm" if "rocm" in device.client.platform_version.lower() else "cuda"
 
 
 @cache

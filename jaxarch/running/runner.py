@@ -15,11 +15,11 @@ from jaxarch.model import checks
 from jaxarch.model.arrays import Arrays, host_arrays, to_device
 from jaxarch.model.padding import padded
 from jaxarch.model.spec import Model
-from jaxarch.running import chunk, memory, placement
+from jaxarch.running import choice, chunk, memory, placement
 from jaxarch.running.programs import Program, compiling, program
 from jaxarch.running.run import Run, Settings
 from jaxarch.sampling.start import blank
-from jaxarch.sampling.state import State
+from jaxarch.sampling.state import UNUSED, State
 
 # A chunk takes a fraction of a second: long beside Python's overhead, short beside a user's patience.
 _CELLS_A_CHUNK = 4_000_000
@@ -64,8 +64,14 @@ class Runner:
         } if previous else {}  # fmt: skip
         with placement.in_precision(settings.precision):
             self._workers = self._place(arrays, previous)
+        self._reviews = choice.reviews(arrays, settings.warmup)
+        self._marginal = choice.worth_trying(arrays, settings, self._groups[0].device.platform)
+        if previous and previous.sweeps:
+            self._marginal = bool(np.all(previous.state.get("marginal_rate", UNUSED) != UNUSED))
         del arrays  # in float64, and not to be held while the compiler works
         self._prepare(fresh=previous is None)
+        if not self.sweeps:
+            self._set_marginal_rate(0 if self._marginal else UNUSED)
 
     def chunks(self, draws: int) -> Iterator[int]:
         """Run until each chain has `draws` draws, yielding the sweeps done after each chunk.
@@ -75,10 +81,13 @@ class Runner:
         warmup = self.settings.warmup
         while self.sweeps < warmup + draws:
             warming = self.sweeps < warmup
-            count = min(self._length, warmup + draws * (not warming) - self.sweeps)
+            stops = [warmup if warming else warmup + draws, *(self._reviews if self._marginal else [])]
+            count = min(self._length, *(stop - self.sweeps for stop in stops if stop > self.sweeps))
             began = time.perf_counter()
             self._advance(count, keep=not warming)
             self._timing["warmup" if warming else "sampling"] += time.perf_counter() - began
+            if self._marginal and self.sweeps in self._reviews:
+                self._review()
             yield self.sweeps
 
     def result(self, interrupted: bool = False) -> Run:
@@ -99,6 +108,20 @@ class Runner:
             device=placement.describe(self._groups),
             interrupted=interrupted,
         )
+
+    def _review(self) -> None:
+        """Give up the marginal move for good if any chain refuses it too often."""
+        rates = self._joined([{"rate": worker.states.marginal_rate} for worker in self._workers])["rate"]
+        if not choice.passes(rates):
+            self._marginal = False
+            self._set_marginal_rate(UNUSED)
+            self._prepare(fresh=False)
+
+    def _set_marginal_rate(self, rate: float) -> None:
+        with placement.in_precision(self.settings.precision):
+            for worker in self._workers:
+                rates = np.full(len(worker.streams), rate, self.settings.precision)
+                worker.states = worker.states._replace(marginal_rate=jax.device_put(rates, worker.device))
 
     def _place(self, arrays: Arrays, previous: Run | None) -> list[_Worker]:
         on_device = {device: to_device(arrays, device) for device in {group.device for group in self._groups}}
@@ -127,11 +150,11 @@ class Runner:
         """Compile both programs, once for each device, and then find the starting values."""
         warmup, began = np.int32(self.settings.warmup), time.perf_counter()
         one_each = {worker.device: worker for worker in self._workers}
-        sampler, length = self.settings.sampler, self._length
+        sweep, length = "marginal" if self._marginal else self.settings.sampler, self._length
         brief = self._workers[0].states.indicators.size < _CELLS_OF_A_BRIEF_START
 
         def advance(*inputs: Any) -> tuple[dict, chunk.Record]:
-            states, record = chunk.advance(sampler, length, *inputs)
+            states, record = chunk.advance(sweep, length, *inputs)
             return states._asdict(), record
 
         def start(*inputs: Any) -> dict:
@@ -140,7 +163,7 @@ class Runner:
         with compiling() as pool, placement.in_precision(self.settings.precision):
             self._advances: dict[Any, Program] = {
                 device: program(
-                    f"{length} {sampler} sweeps",
+                    f"{length} {sweep} sweeps",
                     advance,
                     (one.arrays, one.streams, one.states, warmup),
                     device,

@@ -14,17 +14,14 @@ from jaxarch.model.layout import LEVEL
 from jaxarch.sampling import coefficients, factors, gaussian
 from jaxarch.sampling.indicators import Cells
 from jaxarch.sampling.noise import Noise
-from jaxarch.sampling.state import State, shock
+from jaxarch.sampling.state import State, giving_way, shock
 from jaxarch.sampling.state import coefficients as theta_of
 from jaxarch.sampling.stored import stored
 
 
 def draw(noise: Noise, arrays: Arrays, state: State, cells: Cells, memory: float) -> State:
-    """Move θ and F. Unit effects follow θ as far as the data, rather than their prior, would make them."""
-    following = jnp.zeros_like(arrays.unit_means)
-    if arrays.structure.intercept == "unit":
-        evidence = state.unit_var * arrays.periods * shock(arrays, state).information
-        following = arrays.unit_means * evidence / (1 + evidence)
+    """Move θ and F. The unit effects give way to θ."""
+    following = giving_way(arrays, state, shock(arrays, state).information)
     precision, gradient, with_factors = _sums(arrays, following, state.loadings, cells)
     precision += following @ following.T / state.unit_var
     gradient += following @ state.unit_effects / state.unit_var

@@ -8,27 +8,23 @@ from jaxarch.model.layout import LEVEL
 from jaxarch.model.t_mixture import FEWEST_DEGREES, MOST_DEGREES
 from jaxarch.sampling import indicators
 from jaxarch.sampling.noise import Noise
-from jaxarch.sampling.state import State, shock, shocks
-from jaxarch.sampling.stored import stored
+from jaxarch.sampling.state import State, shocks
 
+USUAL_NU = 8.0
 _GRID = 24
 
 
 def draw(noise: Noise, arrays: Arrays, state: State, reflect: bool = False) -> State:
     """A random-walk step for 1/ν, and then the indicators, which the step outdates.
 
-    A cell's Fisher information about 1/ν is near one at every ν, so the step needs no tuning. Each
-    indicator's place in its CDF stays uniform through the step, and so is what is carried over.
+    A cell's Fisher information about 1/ν is near one at every ν, so the step needs no tuning.
     """
-    inverse = 1 / state.nu + 2.4 * noise.normal() / jnp.sqrt(arrays.cells)
-    inside = (inverse > 1 / MOST_DEGREES) & (inverse < 1 / FEWEST_DEGREES)
-    proposal = _with_nu(arrays, state, jnp.where(inside, 1 / inverse, state.nu))
-    (edges, density), (new_edges, new_density) = (_cells(arrays, state, at) for at in (state, proposal))
-    places = indicators.places(noise, state, edges, reflect)
-    change, stay, move = _in_one_pass(
-        new_density - density, *(indicators.component_at(either, places) for either in (edges, new_edges))
+    nu = 1 / (1 / state.nu + 2.4 * noise.normal() / jnp.sqrt(arrays.cells))
+    proposal = with_nu(arrays, state, jnp.where(in_range(nu), nu, state.nu))
+    change, stay, move = indicators.carried(
+        noise, arrays, state, proposal, _shocks(arrays, state, proposal), reflect
     )
-    accepted = jnp.log(noise.uniform()) < _log_posterior(arrays, change, proposal, state)
+    accepted = jnp.log(noise.uniform()) < change + _log_priors(arrays, proposal) - _log_priors(arrays, state)
     nu, level = (
         jnp.where(accepted, getattr(proposal, name), getattr(state, name)) for name in ("nu", "level")
     )
@@ -41,11 +37,16 @@ def near_the_mode(noise: Noise, arrays: Arrays, state: State) -> State:
     grid = 1 / (1 / MOST_DEGREES + shares * (1 / FEWEST_DEGREES - 1 / MOST_DEGREES))
 
     def height(nu: jax.Array) -> jax.Array:
-        there = _with_nu(arrays, state, nu)
-        return _log_posterior(arrays, _cells(arrays, state, there)[1], there, state)
+        there = with_nu(arrays, state, nu)
+        _, density = indicators.edges_and_density(arrays, there, _shocks(arrays, state, there))
+        return density @ arrays.live_cells + _log_priors(arrays, there)
 
     heights = jax.lax.map(height, grid)
-    return _with_nu(arrays, state, grid[jnp.argmax(heights)])
+    return with_nu(arrays, state, grid[jnp.argmax(heights)])
+
+
+def in_range(nu: jax.Array) -> jax.Array:
+    return (nu > FEWEST_DEGREES) & (nu < MOST_DEGREES)
 
 
 def log_prior(arrays: Arrays, nu: jax.Array) -> jax.Array:
@@ -53,41 +54,21 @@ def log_prior(arrays: Arrays, nu: jax.Array) -> jax.Array:
     return 3 * jnp.log(nu) - 2 * nu / arrays.nu_mean
 
 
-def _with_nu(arrays: Arrays, state: State, nu: jax.Array) -> State:
+def with_nu(arrays: Arrays, state: State, nu: jax.Array) -> State:
     """The level follows ν, along the direction in which the data do not tie the two together."""
     if LEVEL not in arrays.structure.layout:
         return state._replace(nu=nu)
-
-    def offset(nu: jax.Array) -> jax.Array:
-        return jnp.log1p(-2 / nu) + 2 * jnp.log1p(1 / nu)
-
-    return state._replace(nu=nu, level=state.level + offset(state.nu) - offset(nu))
-
-
-def _cells(arrays: Arrays, state: State, at: State) -> tuple[list[jax.Array], jax.Array]:
-    """Each cell's cumulative odds and log density, with ν and the level as they are `at`."""
-    mixture, cell_shocks = shock(arrays, at).mixture, shocks(arrays, state).ravel() - (at.level - state.level)
-    edges = indicators.cumulative_odds(mixture, cell_shocks)
-    return edges, mixture.log_density(cell_shocks, edges[-1])
+    # One call for all four: beside a large sum, JAX 0.11 can take two such calls for the same.
+    variance, tail = jnp.log1p(jnp.array([[-2.0], [1.0]]) / jnp.stack([state.nu, nu]))
+    before, after = variance + 2 * tail
+    return state._replace(nu=nu, level=state.level + before - after)
 
 
-def _in_one_pass(change: jax.Array, stay: jax.Array, move: jax.Array) -> tuple[jax.Array, ...]:
-    """The same three, with the two indicators riding in the last byte of `change`.
-
-    A fused loop on a CPU has one output, so three would compute the odds three times. The byte is worth
-    10⁻⁵ of a cell's change, which is less than the rounding of the densities behind it.
-    """
-    integers = jnp.dtype(f"int{8 * change.dtype.itemsize}")
-    packed = stored((change.view(integers) & ~0xFF) | (stay << 4 | move))
-    return (packed & ~0xFF | 0x80).view(change.dtype), packed >> 4 & 0xF, packed & 0xF
+def _shocks(arrays: Arrays, state: State, at: State) -> jax.Array:
+    """Those `at` another level, without another pass over the design."""
+    return shocks(arrays, state) - (at.level - state.level)
 
 
-def _log_posterior(arrays: Arrays, change: jax.Array, new: State, old: State) -> jax.Array:
-    """At `new` less at `old`, from each cell's `change`, because two sums would cancel in float32."""
-
-    def log_priors(state: State) -> jax.Array:
-        squares = arrays.coefficient_precision[0] * (state.level - arrays.coefficient_mean[0]) ** 2
-        return log_prior(arrays, state.nu) - squares / 2
-
-    # A product, because XLA does not vectorise what is inside a reduction.
-    return change @ arrays.live_cells + log_priors(new) - log_priors(old)
+def _log_priors(arrays: Arrays, state: State) -> jax.Array:
+    squares = arrays.coefficient_precision[0] * (state.level - arrays.coefficient_mean[0]) ** 2
+    return log_prior(arrays, state.nu) - squares / 2

@@ -50,6 +50,6 @@ def moved(arrays: Arrays, state: State, change: jax.Array) -> State:
     return state._replace(factors=state.factors + (change * arrays.live).T)
 
 
-def draw(noise: Noise, arrays: Arrays, state: State, cells: Cells) -> State:
+def draw(noise: Noise, arrays: Arrays, state: State, cells: Cells, memory: float = 0.0) -> State:
     white, colour = whitened(arrays, state, cells, state.factors.T[:, None][:, :0])
-    return moved(arrays, state, colour(gaussian.white_step(noise, white[:, 0], 0.0)))
+    return moved(arrays, state, colour(gaussian.white_step(noise, white[:, 0], memory)))

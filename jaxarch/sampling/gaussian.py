@@ -40,6 +40,11 @@ def eliminate(precision: jax.Array, columns: jax.Array) -> tuple[jax.Array, jax.
     return table[:, size:-size], table[:, -size:]
 
 
+def inverse_root(precision: jax.Array) -> jax.Array:
+    """L⁻¹."""
+    return eliminate(precision, precision[:, :0])[1]
+
+
 def whiten(precision: jax.Array, columns: jax.Array) -> tuple[jax.Array, Colour]:
     """L⁻¹ `columns`, and the map back, for independent Gaussians."""
     white, inverse = eliminate(precision, columns)

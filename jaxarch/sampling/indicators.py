@@ -30,6 +30,30 @@ def draw(noise: Noise, arrays: Arrays, state: State, reflect: bool = False) -> S
     return with_indicators(state, component_at(edges, places(noise, state, edges, reflect)))
 
 
+def carried(
+    noise: Noise, arrays: Arrays, state: State, proposal: State, new_shocks: jax.Array, reflect: bool
+) -> tuple[jax.Array, jax.Array, jax.Array]:
+    """For a move with the indicators summed out: the log density's change, and those if refused or taken.
+
+    Each indicator's place in its CDF stays uniform through such a move, and so is what is carried over.
+    """
+    edges, density = edges_and_density(arrays, state, shocks(arrays, state))
+    new_edges, new_density = edges_and_density(arrays, proposal, new_shocks)
+    at = places(noise, state, edges, reflect)
+    change, stay, move = _in_one_pass(
+        new_density - density, component_at(edges, at), component_at(new_edges, at)
+    )
+    # A product, because XLA does not vectorise what is inside a reduction.
+    return change @ arrays.live_cells, stay, move
+
+
+def edges_and_density(arrays: Arrays, at: State, cell_shocks: jax.Array) -> tuple[list[jax.Array], jax.Array]:
+    """Each cell's cumulative odds, and its log density with the indicator summed out."""
+    mixture, row = shock(arrays, at).mixture, cell_shocks.ravel()
+    edges = cumulative_odds(mixture, row)
+    return edges, mixture.log_density(row, edges[-1])
+
+
 def cumulative_odds(mixture: Mixture, cell_shocks: jax.Array) -> list[jax.Array]:
     return list(accumulate(mixture.odds(cell_shocks, power_of_two)))
 
@@ -67,3 +91,14 @@ def cells(arrays: Arrays, state: State) -> Cells:
     weights = stored(jnp.where(arrays.live_cells, mixture.pick(1 / mixture.variances, drawn), 0))
     scores = stored(weights * (shocks(arrays, state).ravel() - mixture.pick(mixture.means, drawn)))
     return Cells(weights.reshape(arrays.target.shape), scores.reshape(arrays.target.shape))
+
+
+def _in_one_pass(change: jax.Array, stay: jax.Array, move: jax.Array) -> tuple[jax.Array, ...]:
+    """The same three, with the two indicators riding in the last byte of `change`.
+
+    A fused loop on a CPU has one output, so three would compute the odds three times. The byte is worth
+    10⁻⁵ of a cell's change, which is less than the rounding of the densities behind it.
+    """
+    integers = jnp.dtype(f"int{8 * change.dtype.itemsize}")
+    packed = stored((change.view(integers) & ~0xFF) | (stay << 4 | move))
+    return (packed & ~0xFF | 0x80).view(change.dtype), packed >> 4 & 0xF, packed & 0xF

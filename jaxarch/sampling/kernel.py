@@ -12,7 +12,7 @@ from jaxarch.model.spec import Model
 from jaxarch.sampling.noise import Noise, with_noise
 from jaxarch.sampling.start import dispersed
 from jaxarch.sampling.state import State, completed
-from jaxarch.sampling.sweeps import SWEEPS, Move
+from jaxarch.sampling.sweeps import EVERY_SWEEP, SWEEPS, Move
 
 
 def kernel(
@@ -21,7 +21,8 @@ def kernel(
     """Build the sampler that `fit` runs, as two pure functions for `jit`, `lax.scan` and `vmap`.
 
     Both use JAX's current precision, and are pytrees that carry the data. Pass them as arguments to your own
-    jitted function, and it will not recompile for new data of the same shape.
+    jitted function, and it will not recompile for new data of the same shape. The blocked sweep here always
+    draws the coefficients given the indicators, which `fit` may replace by a faster move on a large panel.
 
     Args:
         model: The `Model` to sample.
@@ -65,8 +66,8 @@ def apply_moves(moves: Iterable[Move], arrays: Arrays, key: jax.Array, state: St
         return with_noise(key, program)
 
 
-def _step(sampler: str, arrays: Arrays, key: jax.Array, state: State) -> State:
-    return apply_moves(SWEEPS[sampler](arrays).values(), arrays, key, state)
+def _step(sweep: str, arrays: Arrays, key: jax.Array, state: State) -> State:
+    return apply_moves(EVERY_SWEEP[sweep](arrays).values(), arrays, key, state)
 
 
-STEPS = {sampler: jax.jit(partial(_step, sampler)) for sampler in SWEEPS}
+STEPS = {sweep: jax.jit(partial(_step, sweep)) for sweep in EVERY_SWEEP}

@@ -20,21 +20,18 @@ def rescale(noise: Noise, arrays: Arrays, state: State, memory: float) -> State:
     """λ_m → cλ_m and f_m → f_m / c for each factor; under the Lasso also τ²_m → c²τ²_m. c² is GIG."""
     periods = arrays.periods
     energy = jnp.sum(innovations(arrays, state.factors.T, state.persistence) ** 2, axis=1)
-    lasso = arrays.structure.shrinkage == "lasso"
-    if lasso:
-        order, rate = 1 - periods / 2, state.phi2 * state.tau2
+    if arrays.structure.shrinkage == "lasso":
+        order, rate, tilt, power_of_tau2 = 1 - periods / 2, state.phi2 * state.tau2, jnp.zeros(()), 1
     else:
-        order, rate = (
-            (arrays.loading_mask.sum(axis=0) - periods) / 2,
-            jnp.sum(state.loadings**2, 0) / state.tau2,
-        )
-    square, log_ratio = gig.propose(noise, jnp.ones_like(energy), order, rate, energy, memory)
-    if not lasso:
+        order, power_of_tau2 = (arrays.loading_mask.sum(axis=0) - periods) / 2, 0
+        rate = jnp.sum(state.loadings**2, 0) / state.tau2
         # A prior mean other than zero adds a term that the GIG lacks.
-        log_ratio += (jnp.sqrt(square) - 1) * arrays.loading_mean * state.loadings.sum(axis=0) / state.tau2
+        tilt = arrays.loading_mean * state.loadings.sum(axis=0) / state.tau2
+    square, log_ratio = gig.propose(noise, jnp.ones_like(energy), order, rate, energy, memory)
+    log_ratio += (jnp.sqrt(square) - 1) * tilt
     accepted = (jnp.log(noise.uniform(len(square))) < log_ratio) & (jnp.abs(jnp.log(square)) < _LONGEST_STEP)
     square = jnp.where(accepted, square, 1)
-    state = state._replace(tau2=state.tau2 * square) if lasso else state
+    state = state._replace(tau2=state.tau2 * square**power_of_tau2)
     scale = jnp.sqrt(square)
     return state._replace(loadings=state.loadings * scale, factors=state.factors / scale)
 

@@ -6,14 +6,13 @@ import jax.numpy as jnp
 from jaxarch.model import density, jacobian
 from jaxarch.model.arrays import Arrays
 from jaxarch.model.layout import LEVEL
-from jaxarch.sampling import degrees, gaussian, indicators
+from jaxarch.sampling import degrees, directions, gaussian, indicators
 from jaxarch.sampling.noise import Noise
-from jaxarch.sampling.state import State, coefficients, shock, shocks, stability, with_coefficients
+from jaxarch.sampling.state import UNUSED, State, coefficients, shock, shocks, stability, with_coefficients
 
 _ITERATIONS = 150
 _MOST_STABILITY = 0.97
 _DISPERSION = 3.0
-_USUAL_NU = 8.0
 
 
 def blank(arrays: Arrays, warmup: int | jax.Array) -> State:
@@ -44,7 +43,9 @@ def blank(arrays: Arrays, warmup: int | jax.Array) -> State:
         warmup_left=jnp.asarray(warmup, jnp.int32),
         sweeps=jnp.int32(0),
         other_coefficients=zero,
-        nu=zero + (_USUAL_NU if structure.shocks == "t" else 0),
+        nu=zero + (degrees.USUAL_NU if structure.shocks == "t" else 0),
+        marginal_root=jnp.eye(directions.count(arrays)),
+        marginal_rate=zero + UNUSED,
     )
     return with_coefficients(
         arrays, state, structure.layout.join(parts | {LEVEL: arrays.coefficient_mean[0]})
@@ -61,7 +62,7 @@ def dispersed(noise: Noise, arrays: Arrays, warmup: int | jax.Array) -> State:
     information = shock(arrays, state).information * design @ design.T + jnp.diag(
         arrays.coefficient_precision
     )
-    _, inverse = gaussian.eliminate(information, jnp.zeros((len(design), 0)))
+    inverse = gaussian.inverse_root(information)
     state = _climb(
         arrays,
         state._replace(

@@ -12,6 +12,7 @@ from jaxarch.model.layout import LEVEL, Layout
 from jaxarch.model.shocks import Shock, shock_of
 
 _WITH_OWN_FIELD = (LEVEL, "beta", "gamma", "delta", "rho")
+UNUSED = -1.0
 
 
 class State(NamedTuple):
@@ -41,6 +42,8 @@ class State(NamedTuple):
         sweeps: The number of sweeps made.
         other_coefficients: Those of the terms that have no field of their own, in the summary's order.
         nu: The degrees of freedom of t shocks; zero under normal ones.
+        marginal_root: What warm-up has learned of the shape of the marginal move's steps.
+        marginal_rate: That move's recent acceptance rate in warm-up; −1 where it is not in use.
 
     Examples:
         >>> import jax
@@ -70,6 +73,8 @@ class State(NamedTuple):
     sweeps: jax.Array
     other_coefficients: jax.Array
     nu: jax.Array
+    marginal_root: jax.Array
+    marginal_rate: jax.Array
 
 
 def coefficients(arrays: Arrays, state: State) -> jax.Array:
@@ -102,12 +107,24 @@ def intercepts(arrays: Arrays, state: State) -> jax.Array:
     return state.level + state.unit_effects - coefficients(arrays, state) @ arrays.centre
 
 
+def giving_way(arrays: Arrays, state: State, information: jax.Array | float) -> jax.Array:
+    """(p, n) how far the data, rather than their prior, would make unit effects give way to each of θ."""
+    if arrays.structure.intercept != "unit":
+        return jnp.zeros_like(arrays.unit_means)
+    evidence = state.unit_var * arrays.periods * information
+    return arrays.unit_means * evidence / (1 + evidence)
+
+
+def regression(arrays: Arrays, state: State) -> jax.Array:
+    """(T n,) the design times θ."""
+    return coefficients(arrays, state) @ arrays.design.reshape(len(arrays.design), -1)
+
+
 def shocks(arrays: Arrays, state: State) -> jax.Array:
     """ε* = Y* − log h, (T, n). With gaps, `arrays` must come from `completed`."""
-    regression = coefficients(arrays, state) @ arrays.design.reshape(len(arrays.design), -1)
     paths = jnp.column_stack([state.factors, arrays.live])
     common = paths @ jnp.column_stack([state.loadings, state.unit_effects]).T
-    return (arrays.target.ravel() - regression - common.ravel()).reshape(common.shape)
+    return (arrays.target.ravel() - regression(arrays, state) - common.ravel()).reshape(common.shape)
 
 
 def completed(arrays: Arrays, state: State) -> Arrays:

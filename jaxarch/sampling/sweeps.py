@@ -1,4 +1,4 @@
-"""The two sweeps, as lists of moves. Each move maps (noise, arrays, state) to a state."""
+"""The sweeps, as lists of moves. Each move maps (noise, arrays, state) to a state."""
 
 from collections.abc import Callable
 from functools import partial
@@ -12,6 +12,7 @@ from jaxarch.sampling import (
     factors,
     indicators,
     loadings,
+    marginal,
     missing,
     one_at_a_time,
     orbit,
@@ -70,22 +71,34 @@ def paper(arrays: Arrays) -> dict[str, Move]:
 
 
 def blocked(arrays: Arrays) -> dict[str, Move]:
-    structure, has_factors = arrays.structure, arrays.loading_mask.size > 0
-    moves = {"coefficients and factors": given_indicators(collapsed.draw, memory=_MEMORY)}
-    # The printed τ² step keeps no posterior, and over-relaxing what reads τ² would magnify its error.
-    memory = 0.0 if structure.shrinkage == "lasso-as-printed" else _MEMORY
-    over_relaxed = partial(loadings.draw, memory=memory)
-    if structure.shrinkage == "lasso" or structure.intercept == "unit":
-        moves["loadings and stretch"] = given_sums(over_relaxed, variances.stretch)
-    elif has_factors:
-        moves["loadings"] = given_sums(over_relaxed)
-    if has_factors:
-        moves |= {"rescale": partial(orbit.rescale, memory=memory), "shear": orbit.shear}
-    if structure.persistent:
+    moves = {"coefficients and factors": given_indicators(collapsed.draw, memory=_MEMORY)} | _columns(arrays)
+    if arrays.structure.persistent:
         moves["persistence and factors"] = given_indicators(persistence.draw_given_innovations)
     # Drawn late, the indicators are stored once; drawn first, XLA would redo the draw for each reader.
     moves["indicators"] = partial(_indicators(arrays), reflect=True)
     return moves | _options(arrays, memory=_MEMORY_OF_GAPS)
+
+
+def blocked_marginal(arrays: Arrays) -> dict[str, Move]:
+    """The blocked sweep with θ and ν moved by `marginal`. Not for gaps or persistent factors."""
+    moves = {"factors": given_indicators(factors.draw, memory=_MEMORY)} if arrays.loading_mask.size else {}
+    moves |= _columns(arrays) | {"coefficients and indicators": marginal.draw}
+    return moves | _options(arrays, memory=_MEMORY_OF_GAPS)
+
+
+def _columns(arrays: Arrays) -> dict[str, Move]:
+    """The blocked sweep's moves of the loadings and the unit effects."""
+    structure, has_factors = arrays.structure, arrays.loading_mask.size > 0
+    # The printed τ² step keeps no posterior, and over-relaxing what reads τ² would magnify its error.
+    memory = 0.0 if structure.shrinkage == "lasso-as-printed" else _MEMORY
+    draw, moves = partial(loadings.draw, memory=memory), {}
+    if structure.shrinkage == "lasso" or structure.intercept == "unit":
+        moves["loadings and stretch"] = given_sums(draw, variances.stretch)
+    elif has_factors:
+        moves["loadings"] = given_sums(draw)
+    if has_factors:
+        moves |= {"rescale": partial(orbit.rescale, memory=memory), "shear": orbit.shear}
+    return moves
 
 
 def _indicators(arrays: Arrays) -> Callable[..., State]:
@@ -109,3 +122,5 @@ def _options(arrays: Arrays, memory: float) -> dict[str, Move]:
 
 
 SWEEPS = {"blocked": blocked, "paper": paper}
+"""Those that a user can name."""
+EVERY_SWEEP = SWEEPS | {"marginal": blocked_marginal}

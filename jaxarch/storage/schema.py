@@ -21,7 +21,15 @@ VERSION = 2
 STATE = (
     *("rho", "gamma", "delta", "beta", "other_coefficients", "level", "unit_effects", "unit_var"),
     *("loadings", "factors", "persistence", "tau2", "phi2", "indicators", "imputed", "nu"),
-    *("acceptance_rate", "imputation_rate", "step_size", "warmup_left", "sweeps"),
+    *(
+        "acceptance_rate",
+        "imputation_rate",
+        "step_size",
+        "warmup_left",
+        "sweeps",
+        "marginal_root",
+        "marginal_rate",
+    ),
 )
 _SETTINGS = ("sampler", "chains", "warmup", "seed", "precision", "keep")
 _MEAN = ("levels", "own", "network")

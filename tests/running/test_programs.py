@@ -9,13 +9,13 @@ import numpy as np
 import pytest
 
 import jaxarch
-from jaxarch.running import programs
+from jaxarch.running import compiler, programs
 from tests.running import job
 
 
 def test_six_fits_of_150_to_160_rows_compile_at_most_twice(monkeypatch):
-    compiled, compile_one = [], programs._compile
-    monkeypatch.setattr(programs, "_compile", lambda *inputs: compiled.append(1) or compile_one(*inputs))
+    compiled, compile_one = [], compiler.compiled
+    monkeypatch.setattr(compiler, "compiled", lambda *inputs: compiled.append(1) or compile_one(*inputs))
     panel = jaxarch.simulate(jaxarch.weights.lattice(2, 3), 160, factors=0)
     for holes, rows in enumerate(range(150, 161, 2), start=1):
         returns = panel.returns.iloc[:rows].copy()

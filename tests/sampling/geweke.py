@@ -18,9 +18,9 @@ from scipy import stats
 
 from jaxarch.model.arrays import to_device
 from jaxarch.running.placement import in_precision
-from jaxarch.sampling import degrees
+from jaxarch.sampling import degrees, directions
 from jaxarch.sampling.kernel import apply_moves
-from jaxarch.sampling.sweeps import SWEEPS
+from jaxarch.sampling.sweeps import EVERY_SWEEP, SWEEPS
 from tests.model.reference import Case, Reference
 from tests.sampling.compiled import in_current_precision, quick_jit
 
@@ -35,6 +35,13 @@ CASES = (
     Case("unit", factors=0, covariates=0, averages=True, shocks="t", simultaneous=False),
     Case("none", "lasso", 1, graph="changing", gaps=True, clusters=True, averages=True, shocks="t"),
     Case("common", factors=1, gaps=True, windows=(1, 3), simultaneous=False),
+)
+# The marginal move takes no gaps or persistent factors. The first of these has all that it does take.
+MARGINAL_CASES = (
+    Case("unit", "lasso", clusters=True, shocks="t", prior_means=True),
+    Case("common", factors=1, windows=(1, 3), simultaneous=False),
+    *CASES[:2],
+    CASES[6],
 )
 
 CHAINS = 1000
@@ -66,7 +73,7 @@ class Experiment:
         The first sees errors that build up. The second is paired, so it stays sharp when chains mix slowly.
         `moves` is a sweep's name, or a function like those in SWEEPS. `arrays` replaces the model's own.
         """
-        rng, sweep = np.random.default_rng(2), self._sweep(SWEEPS.get(moves, moves))
+        rng, sweep = np.random.default_rng(2), self._sweep(EVERY_SWEEP.get(moves, moves))
         with in_precision(precision):
             sweep = partial(sweep, to_device(arrays or self.reference.arrays))
         with in_precision("float64"):
@@ -167,6 +174,29 @@ def _statistics(reference, state, y):
         change = state.imputed - reference.fill
         found |= {"gap": change, "gap²": change**2, "gap error²": errors[np.maximum(rows - 1, 0), units] ** 2}
     return found
+
+
+def marginal(arrays):
+    """The marginal sweep, with a root as warm-up might leave it: skew, and long in the mean loading."""
+    count, columns = directions.count(arrays), len(arrays.design)
+    lengths = np.where((np.arange(count) == columns) & (arrays.loading_mask.size > 0), 1.5, 0.7)
+    root = lengths[:, None] * (np.eye(count) + 0.1 * np.random.default_rng(0).normal(size=(count, count)))
+
+    def tuned(noise, arrays, state):
+        return state._replace(marginal_root=jnp.asarray(root))
+
+    return {"tuned": tuned} | EVERY_SWEEP["marginal"](arrays)
+
+
+def without_factors_jacobian(arrays):
+    """That sweep, but that it takes the factors' giving way to the mean loading for a translation."""
+    moves, right = marginal(arrays), directions.Directions.moved
+
+    def wrong(*inputs):
+        with mock.patch.object(directions.Directions, "moved", lambda *each: (right(*each)[0], 0.0)):
+            return moves["coefficients and indicators"](*inputs)
+
+    return moves | {"coefficients and indicators": wrong}
 
 
 def with_stale_indicators(arrays):

@@ -9,10 +9,13 @@ from jaxarch.sampling.sweeps import SWEEPS
 from tests.model.reference import without_log_determinant
 from tests.sampling.geweke import (
     CASES,
+    MARGINAL_CASES,
     Experiment,
+    marginal,
     threshold,
     with_printed_tau2,
     with_stale_indicators,
+    without_factors_jacobian,
     without_nu_jacobian,
 )
 
@@ -40,6 +43,22 @@ def failures(z):
 @pytest.mark.parametrize("case", CASES, ids=str)
 def test_sweep_preserves_the_joint_distribution(case, sweep):
     assert not failures(experiment(case).z_scores(sweep, precision_of(case, sweep)))
+
+
+@pytest.mark.parametrize(
+    "case",
+    [MARGINAL_CASES[0], *(pytest.param(case, marks=pytest.mark.slow) for case in MARGINAL_CASES[1:])],
+    ids=str,
+)
+def test_the_marginal_sweep_preserves_it_too(case):
+    z = experiment(case).z_scores(marginal, "float32")
+    assert "change in θ [0]" in z
+    assert not failures(z)
+
+
+@pytest.mark.slow
+def test_moving_the_mean_loading_without_the_factors_jacobian_is_caught():
+    assert failures(experiment(MARGINAL_CASES[1]).z_scores(without_factors_jacobian, "float32"))
 
 
 @pytest.mark.parametrize("sweep", SWEEPS)

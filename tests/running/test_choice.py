@@ -1,0 +1,109 @@
+"""Fits that try the marginal move, and keep it or give it up."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import jaxarch
+from jaxarch.model.arrays import host_arrays
+from jaxarch.running import choice, handover, mixing, runner
+from jaxarch.running.run import Settings
+
+SETTINGS = Settings(chains=2, warmup=100)
+
+
+def panel(**options):
+    return jaxarch.simulate(jaxarch.weights.lattice(8, 8), 160, factors=0, **options)
+
+
+def model(data=None, **options):
+    data = data or panel()
+    return jaxarch.Model(data.returns, data.weights, data.exog, **{"factors": 0} | options)
+
+
+def table(run):
+    rows = {name: run.draws[name].reshape(2, run.length, -1) for name in ("rho", "gamma", "delta", "beta")}
+    rows = {f"{name}{j}": part[..., j] for name, part in rows.items() for j in range(part.shape[-1])}
+    return mixing.table(rows).assign(
+        mean=[v.mean() for v in rows.values()], sd=[v.std() for v in rows.values()]
+    )
+
+
+def uses_the_move(run):
+    return (run.state["marginal_rate"] >= 0).all()
+
+
+def in_two_sittings(model, pause):
+    first = runner.Runner(model, SETTINGS)
+    next(sweeps for sweeps in first.chunks(20) if sweeps >= pause)
+    second = runner.Runner(model, SETTINGS, previous=first.result(interrupted=True))
+    list(second.chunks(20))
+    return second.result()
+
+
+def test_it_gives_the_same_posterior_and_more_effective_draws_even_on_collinear_covariates(monkeypatch):
+    data = panel()
+    exog = np.random.default_rng(0).normal(size=(*data.returns.shape, 2)) @ [[1, 1], [0, 0.003]]
+    collinear = model(replace(data, exog=exog), prior=jaxarch.Prior(beta_var=1e4))
+    tried = runner.sample(collinear, SETTINGS, 1000)
+    monkeypatch.setattr(choice, "worth_trying", lambda *_: False)
+    plain = runner.sample(collinear, SETTINGS, 1000)
+    assert uses_the_move(tried)
+    assert not uses_the_move(plain)
+    got, expected = table(tried), table(plain)
+    assert (got.ess_bulk > 2 * expected.ess_bulk).all()
+    errors = expected.sd * np.sqrt(1 / got.ess_bulk + 1 / expected.ess_bulk)
+    assert ((got["mean"] - expected["mean"]).abs() < 4 * errors).all()
+    np.testing.assert_allclose(got.sd, expected.sd, rtol=0.12)
+
+
+def test_it_is_given_up_against_the_stability_bound():
+    data = panel(rho=0.3, gamma=0.5, delta=0.15, intercept=1.27, beta=(0.1, 0.1))
+    # Returns that grow without end ask for a unit root.
+    growing = replace(data, returns=data.returns.mul(np.exp(np.arange(161) / 8), axis=0))
+    whole = runner.sample(model(growing), SETTINGS, 20)
+    assert not uses_the_move(whole)
+    assert whole.stats["stability"].min() > 0.99
+    assert whole.stats["acceptance_rate"].mean() > 0.9
+    np.testing.assert_array_equal(in_two_sittings(model(growing), 50).draws["rho"], whole.draws["rho"])
+
+
+def test_a_resumed_run_a_saved_fit_and_a_refit_keep_it(tmp_path):
+    data = panel()
+    whole = runner.sample(model(data), SETTINGS, 20)
+    assert uses_the_move(whole)
+    np.testing.assert_array_equal(in_two_sittings(model(data), 50).draws["rho"], whole.draws["rho"])
+
+    with pytest.warns(jaxarch.errors.ConvergenceWarning):
+        jaxarch.fit(data.returns, data.weights, data.exog, 0, chains=2, warmup=100, draws=10).save(
+            tmp_path / "a.nc"
+        )
+    with pytest.warns(jaxarch.errors.ConvergenceWarning):
+        extended = jaxarch.load(tmp_path / "a.nc").extend(10)
+    np.testing.assert_array_equal(extended._run.draws["rho"], whole.draws["rho"])
+
+    refit = runner.Runner(
+        model(data), SETTINGS, previous=handover.handed_over(whole, model(data), model(data), SETTINGS)
+    )
+    list(refit.chunks(20))
+    assert uses_the_move(refit.result())
+
+
+@pytest.mark.parametrize(
+    ("data", "options", "settings", "platform", "expected"),
+    [
+        ({}, {}, {}, "cpu", True),
+        ({"beta": (0.1,) * 4}, {"factors": 1}, {}, "cpu", True),
+        ({}, {"factors": 1}, {}, "cpu", False),
+        ({"beta": (0.1,) * 4}, {"factors": 1, "persistent": True}, {}, "cpu", False),
+        ({"missing": 0.01}, {}, {}, "cpu", False),
+        ({}, {}, {"sampler": "paper"}, "cpu", False),
+        ({}, {}, {"warmup": 20}, "cpu", False),
+        ({}, {}, {}, "gpu", False),
+    ],
+    ids=str,
+)
+def test_where_it_is_tried(data, options, settings, platform, expected):
+    arrays = host_arrays(model(panel(**data), **options))
+    assert choice.worth_trying(arrays, replace(SETTINGS, **settings), platform) == expected
