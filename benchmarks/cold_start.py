@@ -19,6 +19,8 @@ def race(case: str, sampler: str, seed: int) -> None:
     import jaxarch
 
     arguments = CASES[case]()
+    if sampler == "paper":
+        return report(**jaxarch.fit(**arguments, sampler=sampler, warmup=0, draws=4, progress=False).timing)
     if sampler == "blocked":
         fit = jaxarch.fit(**arguments, draws=500, target_ess=TARGET_ESS, seed=seed, progress=False)
         return report(**fit.timing, draws=fit.draws)
@@ -56,6 +58,11 @@ def main() -> None:
             with tempfile.TemporaryDirectory() as folder:
                 for cache in ("empty", "warm"):
                     runs[sampler, cache].append(isolated(__file__, case, sampler, seed, cache=folder))
+        # The least that an empty cache could cost, were the starting values free. The samplers share them.
+        for seed in range(options.repeats):
+            with tempfile.TemporaryDirectory() as folder:
+                isolated(__file__, case, "paper", seed, cache=folder)
+                runs["blocked", "start only"].append(isolated(__file__, case, "blocked", seed, cache=folder))
         peer = median(got["wall"] for got in runs["nuts", "empty"])
         for kind, results in runs.items():
             seconds = [median(got[phase] for got in results) for phase in phases]

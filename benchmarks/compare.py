@@ -4,6 +4,7 @@ import argparse
 import sys
 from itertools import product
 from statistics import median
+from unittest.mock import Mock
 
 import numpy as np
 from measure import isolated, print_heading, print_row, report, worst
@@ -12,6 +13,8 @@ from measure import isolated, print_heading, print_row, report, worst
 LENGTHS = {"blocked": (500, 5000), "paper": (2000, 10_000), "nuts": (500, 1500)}
 LARGE = {"blocked": (200, 800), "paper": (300, 1000), "nuts": (300, 400)}
 QUICK = {"blocked": (100, 300), "paper": (100, 300), "nuts": (100, 100)}
+# The blocked sampler, held to one of the two moves that it chooses between.
+HELD = {"collapsed": False, "marginal": True}
 CONVERGED = 1.02
 LARGE_CASES = ("sp500", "dow-preset")
 
@@ -20,8 +23,11 @@ def measure(case: str, sampler: str, warmup: int, draws: int, seed: int) -> None
     from cases import CASES
 
     import jaxarch
-    from jaxarch.running import runner
+    from jaxarch.running import choice, runner
 
+    if sampler in HELD:
+        choice.worth_trying = Mock(return_value=HELD[sampler])
+        choice.passes, sampler = Mock(return_value=True), "blocked"
     model = jaxarch.Model(**CASES[case]())
     if sampler == "nuts":
         from nuts import Nuts
@@ -48,7 +54,7 @@ def medians(runs: list[dict]) -> dict:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cases", default="housing,stocks,sp500,dow-preset,dow-weekly,dow-weekly-10")
-    parser.add_argument("--samplers", default="nuts,blocked", help="also: paper")
+    parser.add_argument("--samplers", default="nuts,blocked", help="also: paper, collapsed, marginal")
     parser.add_argument("--seed", type=int, default=0, help="the first")
     parser.add_argument("--repeats", type=int, default=3, help="the table holds medians")
     parser.add_argument("--quick", action="store_true", help="short chains, whose ESS is only a rough guide")
@@ -63,7 +69,8 @@ def main() -> None:
         peer, runs = None, {sampler: [] for sampler in samplers}
         # In turns, so that a slow spell of the machine falls on every sampler.
         for seed, sampler in product(range(options.seed, options.seed + options.repeats), samplers):
-            runs[sampler].append(isolated(__file__, case, sampler, *lengths[sampler], seed))
+            length = lengths["blocked" if sampler in HELD else sampler]
+            runs[sampler].append(isolated(__file__, case, sampler, *length, seed))
         for sampler in samplers:
             got = medians(runs[sampler])
             rate = got["rate"]

@@ -48,13 +48,16 @@ def joint_distribution(options: argparse.Namespace) -> Rows:
 
 
 def marginal_move(options: argparse.Namespace) -> Rows:
-    """The same for the sweep with the marginal move."""
+    """The same for the sweep with the marginal move, and for that move alone."""
     for case in geweke.MARGINAL_CASES:
-        run = geweke.Experiment(case, options.batches, options.sweeps).z_scores
-        yield _judged(str(case), [run(geweke.marginal, precision) for precision in PRECISIONS], PRECISIONS)
+        experiment = geweke.Experiment(case, options.batches, options.sweeps)
+        trials = {str(case): geweke.marginal, "the same, the move alone": geweke.marginal_alone}
         if case == geweke.MARGINAL_CASES[1]:
-            broken = [run(geweke.without_factors_jacobian, precision) for precision in PRECISIONS]
-            yield _judged("the same, without the factors' Jacobian", broken, PRECISIONS, broken=True)
+            trials["the same, without the factors' Jacobian"] = geweke.without_factors_jacobian
+        for label, moves in trials.items():
+            runs = [experiment.z_scores(moves, precision) for precision in PRECISIONS]
+            judged = _judged(label, runs, PRECISIONS, broken=moves is geweke.without_factors_jacobian)
+            yield judged | {"accepted": f"{experiment.acceptance:.0%}"}
         jax.clear_caches()
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxarch.dynamics import history
-from jaxarch.dynamics.closed_form import ClosedForm
+from jaxarch.dynamics.closed_form import Impact
 from jaxarch.dynamics.paths import News
 from jaxarch.model.forward import known_part
 from jaxarch.model.spec import Model
@@ -120,7 +120,7 @@ class Pool:
 def _pattern(model: Model, draws: Draws) -> np.ndarray:
     """How the model expects the shocks' mean squares to differ between units, by loadings and by place."""
     network = model.panel.networks[model.panel.network_of_row[model.fitted_rows - 1]]
-    uplift = np.median(ClosedForm(model, draws, network, 1, 1, np.random.default_rng(0)).uplift[0], axis=0)
+    uplift = np.median(Impact(model, draws, network, 1).uplift[0], axis=0)
     return np.exp(uplift) if np.isfinite(uplift).all() else np.ones(len(uplift))
 
 

@@ -21,6 +21,25 @@ from jaxarch.posterior.draws import Draws
 _NOISE_TOLERANCE = 1e-5
 
 
+class Impact:
+    """What future shocks and factor innovations do to each step's variance, wherever a forecast starts."""
+
+    def __init__(
+        self, model: Model, draws: Draws, network: sparse.csr_array, steps: int, replicas: int = 1
+    ) -> None:
+        # The uplift is the log of what the future multiplies the variance by, (step, draw, unit).
+        self.uplift, own, self.lowest = moments.shock_terms(draws, network, model.terms, steps)
+        self.own, rows = own[:, None], rows_held(model)
+        held = rows + (min(steps, rows) + 4) * (replicas + draws.factors.shape[2])
+        self.blocks = [
+            (block, Multiplier(draws.rho[block], network)) for block in draws.blocks(network.shape[0] * held)
+        ]
+        for block, multiplier in self.blocks:
+            self.uplift[:, block] += (
+                moments.factor_variances(draws[block], multiplier, model.terms, steps) / 2
+            )
+
+
 class ClosedForm:
     def __init__(
         self,
@@ -32,26 +51,17 @@ class ClosedForm:
         rng: np.random.Generator,
     ) -> None:
         self._model, self._draws = model, draws
-        units, rows = network.shape[0], rows_held(model)
-        # The uplift is the log of what the future multiplies the variance by, (step, draw, unit).
-        self.uplift, own, self.lowest = moments.shock_terms(draws, network, model.terms, steps)
-        self.own = own[:, None]
-        self._noise = np.empty((steps, len(draws), replicas, units), np.float32)
-        held = rows + (min(steps, rows) + 4) * (replicas + draws.factors.shape[2])
-        self._blocks = [
-            (block, Multiplier(draws.rho[block], network)) for block in draws.blocks(units * held)
-        ]
-        for block, multiplier in self._blocks:
-            self.uplift[:, block] += (
-                moments.factor_variances(draws[block], multiplier, model.terms, steps) / 2
-            )
+        self._impact = Impact(model, draws, network, steps, replicas)
+        self._noise = np.empty((steps, len(draws), replicas, network.shape[0]), np.float32)
+        for block, multiplier in self._impact.blocks:
             noises = self._simulated(block, multiplier.to_within(_NOISE_TOLERANCE), replicas, rng)
             for step in range(steps):
                 self._noise[step, block] = next(noises)
 
     def at(self, origin: Origin) -> Integrated:
-        centre = np.empty(self.uplift.shape)
-        for block, multiplier in self._blocks:
+        impact = self._impact
+        centre = np.empty(impact.uplift.shape)
+        for block, multiplier in impact.blocks:
             draws, factors = self._draws[block], origin.factors[block]
             drivers = (
                 draws.level(exog) + draws.loaded((draws.persistence**step * factors)[:, None])
@@ -61,14 +71,14 @@ class ClosedForm:
                 propagate(origin.past(block), draws.coefficients, multiplier, drivers)
             ):
                 centre[step, block] = row[:, 0]
-        variances, centre = np.exp(centre + self.uplift), centre[:, :, None].astype(np.float32)
-        return Integrated(variances, self._draws.shock, centre, self._noise, self.own, self.lowest)
+        variances, centre = np.exp(centre + impact.uplift), centre[:, :, None].astype(np.float32)
+        return Integrated(variances, self._draws.shock, centre, self._noise, impact.own, impact.lowest)
 
     def _simulated(
         self, block: slice, multiplier: Multiplier, replicas: int, rng: np.random.Generator
     ) -> Iterator[np.ndarray]:
         """Step after step, what new shocks and factor innovations add to Y*, but for the latest own shock."""
-        draws, own = self._draws[block], self.own[block]
+        draws, own = self._draws[block], self._impact.own[block]
         past, psi = Past.at_rest(self._model.terms), draws.persistence[:, None]
         factors = np.zeros((len(draws), replicas, psi.shape[2]))
         while True:

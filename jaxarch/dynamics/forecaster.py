@@ -9,7 +9,7 @@ from scipy import sparse
 from jaxarch.data.notes import count
 from jaxarch.dynamics import history
 from jaxarch.dynamics.bootstrap import Pool
-from jaxarch.dynamics.closed_form import ClosedForm
+from jaxarch.dynamics.closed_form import ClosedForm, Impact
 from jaxarch.dynamics.outlooks import Integrated, Outlook
 from jaxarch.dynamics.paths import News, Simulator
 from jaxarch.dynamics.sampled import Paths
@@ -121,9 +121,9 @@ class Forecaster:
         return ClosedForm(self._model, self._draws, self._network, self._steps, replicas, self._rng)
 
     @cached_property
-    def _news(self) -> ClosedForm:
-        """What the news of any one period does, in the draws that paths use. Its samples go unused."""
-        return ClosedForm(self._model, self._few, self._network, 1, 1, np.random.default_rng(0))
+    def _news(self) -> Impact:
+        """What the news of any one period does, in the draws that paths use."""
+        return Impact(self._model, self._few, self._network, 1)
 
     @cached_property
     def _pool(self) -> Pool:

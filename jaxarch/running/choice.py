@@ -17,14 +17,14 @@ _LEAST_ACCEPTANCE = 0.5
 def worth_trying(arrays: Arrays, settings: Settings, platform: str) -> bool:
     """An accelerator has cross products cheaply, and pays for the move's extra launches."""
     structure = arrays.structure
-    return (
+    return bool(
         (settings.sampler, platform) == ("blocked", "cpu")
         and arrays.gaps is None
         and not structure.persistent
         and structure.shrinkage != "lasso-as-printed"
         and arrays.cells >= _FEWEST_CELLS
         and (not arrays.loading_mask.size or len(arrays.design) >= _FEWEST_COLUMNS_BESIDE_FACTORS)
-        and bool(reviews(arrays, settings.warmup))
+        and reviews(arrays, settings.warmup)
     )
 
 

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax.scipy.linalg import block_diag
 
 from jaxarch.model import density, jacobian
 from jaxarch.model.arrays import Arrays
@@ -18,7 +17,7 @@ from jaxarch.sampling.noise import Noise
 from jaxarch.sampling.state import State, coefficients, giving_way, regression, with_coefficients
 from jaxarch.sampling.stored import stored
 
-# Over the root of the periods. About twice the mean loading's standard error, so as hardly to hold it back.
+# Over the root of the periods, this is some three standard errors of the mean loading, so it hardly binds.
 _BLUR = 2.0
 
 
@@ -44,12 +43,12 @@ class Directions(NamedTuple):
         arrays, left = self.arrays, self.arrays.unit_means - self.effects
         precision = _information(arrays) * (arrays.gram + arrays.periods * left @ left.T)
         precision += self.effects @ self.effects.T / state.unit_var + jnp.diag(arrays.coefficient_precision)
-        others = jnp.eye(count(arrays) - len(left)) * jax.lax.rsqrt(arrays.cells)
-        return block_diag(gaussian.inverse_root(precision).T, others)
+        guesses = jnp.eye(count(arrays)) * jax.lax.rsqrt(arrays.cells)
+        return guesses.at[: len(left), : len(left)].set(gaussian.inverse_root(precision).T)
 
-    def moved(self, state: State, step: jax.Array) -> tuple[State, jax.Array | float]:
+    def moved(self, state: State, step: jax.Array) -> tuple[State, jax.Array]:
         """The state after `step`, which its negative undoes, and the log Jacobian of the map."""
-        arrays, change, log_jacobian = self.arrays, step[: len(self.effects)], 0.0
+        arrays, change, log_jacobian = self.arrays, step[: len(self.effects)], jnp.zeros(())
         before = regression(arrays, state)
         state = with_coefficients(arrays, state, coefficients(arrays, state) + change)
         state = state._replace(unit_effects=state.unit_effects - change @ self.effects)

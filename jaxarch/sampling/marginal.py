@@ -63,7 +63,7 @@ def _slopes(arrays: Arrays, at: State) -> tuple[jax.Array, jax.Array | float]:
     if arrays.structure.shocks != "t":
         return stored(by_cell).reshape(arrays.target.shape), 0.0
     rates = jax.jacfwd(lambda nu: shock(arrays, at._replace(nu=nu)).mixture.quadratics())(at.nu)
-    # As one complex array, because two outputs would compute the odds twice.
     by_nu = jnp.where(arrays.live_cells, mixture.averaged(rates, cell_shocks, odds), 0)
+    # As one complex array, because two outputs would compute the odds twice.
     both = stored(jax.lax.complex(by_cell, by_nu))
     return stored(both.real).reshape(arrays.target.shape), stored(both.imag).sum()

@@ -44,6 +44,7 @@ MARGINAL_CASES = (
     CASES[6],
 )
 
+_MARGINAL = "coefficients and indicators"
 CHAINS = 1000
 FALSE_ALARM = 1e-4
 """The chance that a right sweep fails one run."""
@@ -55,7 +56,10 @@ def threshold(statistics):
 
 
 class Experiment:
-    """`batches` x CHAINS chains of `sweeps` sweeps each, on one model."""
+    """`batches` x CHAINS chains of `sweeps` sweeps each, on one model.
+
+    `acceptance` is that of the last sweep, because a move that is never taken passes any test.
+    """
 
     def __init__(self, case, batches, sweeps):
         self.reference, self.batches, self.sweeps = Reference(case.model()), batches, sweeps
@@ -92,6 +96,7 @@ class Experiment:
                 data, start = in_current_precision((data, state))
                 state = sweep(keys, data, start)
             start, state = in_current_precision((start, state))
+            self.acceptance = float(np.mean(state.acceptance_rate))
             before, after = before + self._table(start, y), after + self._table(state, y)
         return after / self.sweeps, after - before
 
@@ -177,26 +182,35 @@ def _statistics(reference, state, y):
 
 
 def marginal(arrays):
-    """The marginal sweep, with a root as warm-up might leave it: skew, and long in the mean loading."""
+    """The marginal sweep, with a skew root that is short enough for so tiny a panel to accept its steps."""
     count, columns = directions.count(arrays), len(arrays.design)
-    lengths = np.where((np.arange(count) == columns) & (arrays.loading_mask.size > 0), 1.5, 0.7)
+    lengths = np.where((np.arange(count) == columns) & (arrays.loading_mask.size > 0), 1.0, 0.1)
     root = lengths[:, None] * (np.eye(count) + 0.1 * np.random.default_rng(0).normal(size=(count, count)))
+    moves = EVERY_SWEEP["marginal"](arrays)
 
-    def tuned(noise, arrays, state):
-        return state._replace(marginal_root=jnp.asarray(root))
+    def steered(noise, arrays, state):
+        means = arrays.design.mean(axis=1)
+        about = (arrays.design - means[:, None]).reshape(columns, -1)
+        for_these_data = replace(arrays, unit_means=means, gram=about @ about.T)
+        return moves[_MARGINAL](noise, for_these_data, state._replace(marginal_root=jnp.asarray(root)))
 
-    return {"tuned": tuned} | EVERY_SWEEP["marginal"](arrays)
+    return moves | {_MARGINAL: steered}
+
+
+def marginal_alone(arrays):
+    """Without the other moves, which would mend part of any harm that it did."""
+    return {_MARGINAL: marginal(arrays)[_MARGINAL]}
 
 
 def without_factors_jacobian(arrays):
-    """That sweep, but that it takes the factors' giving way to the mean loading for a translation."""
-    moves, right = marginal(arrays), directions.Directions.moved
+    """That move, but that it takes the factors' giving way to the mean loading for a translation."""
+    moves, right = marginal_alone(arrays), directions.Directions.moved
 
     def wrong(*inputs):
         with mock.patch.object(directions.Directions, "moved", lambda *each: (right(*each)[0], 0.0)):
-            return moves["coefficients and indicators"](*inputs)
+            return moves[_MARGINAL](*inputs)
 
-    return moves | {"coefficients and indicators": wrong}
+    return {_MARGINAL: wrong}
 
 
 def with_stale_indicators(arrays):

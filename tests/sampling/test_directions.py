@@ -94,3 +94,11 @@ def test_the_probes_whiten_a_normal_posterior_and_learning_ends_with_warm_up():
         state = probed(state)._replace(sweeps=state.sweeps + 1)
     assert not tuning.probing(state)
     np.testing.assert_allclose(curvature(state), np.eye(size), atol=1e-10)
+
+
+@pytest.mark.parametrize("fall", [1e8, np.nan])
+def test_one_wild_gradient_does_not_shrink_the_steps_for_good(fall):
+    state = blank(to_device(Reference(MARGINAL_CASES[0].model()).arrays), warmup=100)
+    step = jnp.ones(len(state.marginal_root))
+    root = tuning.learned(state._replace(sweeps=state.sweeps + 50), step, fall * step).marginal_root
+    assert 0.8 < np.linalg.svd(root, compute_uv=False).min() < 1

@@ -12,6 +12,7 @@ from tests.sampling.geweke import (
     MARGINAL_CASES,
     Experiment,
     marginal,
+    marginal_alone,
     threshold,
     with_printed_tau2,
     with_stale_indicators,
@@ -51,13 +52,13 @@ def test_sweep_preserves_the_joint_distribution(case, sweep):
     ids=str,
 )
 def test_the_marginal_sweep_preserves_it_too(case):
-    z = experiment(case).z_scores(marginal, "float32")
-    assert "change in θ [0]" in z
-    assert not failures(z)
+    assert not failures(experiment(case).z_scores(marginal, "float32"))
+    assert experiment(case).acceptance > 0.25
 
 
 @pytest.mark.slow
-def test_moving_the_mean_loading_without_the_factors_jacobian_is_caught():
+def test_the_marginal_move_passes_alone_but_not_without_the_factors_jacobian():
+    assert not failures(experiment(MARGINAL_CASES[1]).z_scores(marginal_alone, "float32"))
     assert failures(experiment(MARGINAL_CASES[1]).z_scores(without_factors_jacobian, "float32"))
 
 

@@ -40,3 +40,11 @@ class Dataset:
 
     def __post_init__(self) -> None:
         self.returns.attrs[DESCRIPTION] = self.source
+        # A map takes longer to load than the data, so a loader may give a function for it.
+        if callable(self.geometry):
+            vars(self)["_load_geometry"] = vars(self).pop("geometry")
+
+    def __getattr__(self, name: str) -> Any:
+        if name != "geometry":
+            raise AttributeError(f"'Dataset' object has no attribute {name!r}")
+        return vars(self).setdefault(name, self._load_geometry())

@@ -40,7 +40,7 @@ def housing(*, start: str | None = None, end: str | None = "2023Q1") -> Dataset:
         returns=prepare(index, prices=True, start=start, end=end),
         weights=_borders(),
         exog=prepare(national, prices=True, start=start, end=end)["national"],
-        geometry=_state_map().geometry,
+        geometry=_state_shapes,
         source="US Federal Housing Finance Agency, all-transactions house price index. Map: libpysal.",
     )
 
@@ -69,9 +69,12 @@ def income() -> Dataset:
 
 
 def _borders() -> pd.DataFrame:
-    matrix = pd.DataFrame(0.0, index=pd.Index(STATES), columns=pd.Index(STATES))
-    for one, other in BORDERS:
-        matrix.loc[one, other] = matrix.loc[other, one] = 1.0
+    links = {*BORDERS, *(pair[::-1] for pair in BORDERS)}
+    matrix = pd.DataFrame(
+        [[float((one, other) in links) for other in STATES] for one in STATES],
+        pd.Index(STATES),
+        pd.Index(STATES),
+    )
     matrix.attrs[WEIGHTS] = "The states' borders"
     return matrix
 
@@ -86,6 +89,10 @@ def _state_map() -> Any:
 
     shapes = geopandas.read_file(_example("us48.shp")).set_crs("EPSG:4326", allow_override=True)
     return shapes.set_index("STATE_ABBR").rename_axis("unit").sort_index()
+
+
+def _state_shapes() -> Any:
+    return _state_map().geometry
 
 
 def _download_fhfa(path: Path) -> None:
