@@ -10,6 +10,7 @@ import pytest
 
 import jaxarch
 from jaxarch.running.placement import in_precision
+from jaxarch.sampling.kernel import STEPS
 from jaxarch.sampling.sweeps import SWEEPS
 from tests.sampling.geweke import CASES
 
@@ -18,7 +19,8 @@ WITHOUT_LIBRARY = {"xla_cpu_experimental_ynn_fusion_type": ""}
 
 def assert_the_library_changes_nothing(model, chains, sampler="blocked"):
     with in_precision("float64"):
-        init, step = jaxarch.kernel(model, sampler=sampler)
+        init, blocked = jaxarch.kernel(model, warmup=0)
+        step = jax.tree_util.Partial(STEPS[sampler], *blocked.args)
         start, keys = init(jax.random.key(0)), jax.random.split(jax.random.key(1), chains)
         states = jax.tree.map(lambda field: np.repeat(field[None], chains, axis=0), start)
         lowered = jax.jit(lambda step, *each: jax.vmap(step)(*each)).lower(step, keys, states)
@@ -48,3 +50,11 @@ def test_many_chains_of_every_model(case, sampler):
 def test_large_panels(side, periods, options):
     panel = jaxarch.simulate(jaxarch.weights.lattice(side, side), periods, missing=0.01 if options else 0)
     assert_the_library_changes_nothing(jaxarch.Model(panel.returns, panel.weights, panel.exog, **options), 2)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("side", "periods"), [(130, 6), (2, 17_000)])
+def test_the_marginal_sweep_on_large_panels(side, periods):
+    panel = jaxarch.simulate(jaxarch.weights.lattice(side, side), periods)
+    model = jaxarch.Model(panel.returns, panel.weights, panel.exog, shocks="t")
+    assert_the_library_changes_nothing(model, 2, "marginal")

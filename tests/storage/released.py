@@ -42,6 +42,7 @@ PAPER = {
     "prior": jaxarch.Prior(phi_var=0.01),
     "sampler": "paper",
 }
+FORECASTING = {"factors": 0, "spans": (2, 6), "leverage": True, "shocks": "t", "mean": "ar", "mean_lags": 1}
 
 
 def inputs():
@@ -66,15 +67,19 @@ def updated(fit):
 
 
 def results(fit):
-    forecast = fit.forecast(3, {"rate": 0.5, "size": 0.2})
     found = {
         "summary": fit.summary()[["median", "2.5%", "97.5%"]],
         "log_volatility": fit.log_volatility().iloc[-3:],
-        "variance": forecast.variance,
-        "value_at_risk": forecast.value_at_risk(),
-        "effects": fit.spillovers().effects["median"],
-        "response": fit.spillovers().response("a", 3).median,
     }
+    # The others' forecasts are simulated, and a later release may use its random numbers differently.
+    if fit.model.linear:
+        forecast = fit.forecast(3, {"rate": 0.5, "size": 0.2})
+        found |= {
+            "variance": forecast.variance,
+            "value_at_risk": forecast.value_at_risk(),
+            "effects": fit.spillovers().effects["median"],
+            "response": fit.spillovers().response("a", 3).median,
+        }
     return {name: np.round(table.to_numpy(), 8).tolist() for name, table in found.items()}
 
 
@@ -93,6 +98,7 @@ def main():
     warnings.simplefilter("ignore")
     with tempfile.TemporaryDirectory() as folder:
         fits = {"everything": run(EVERYTHING, draws=DRAWS), "paper": run(PAPER, draws=DRAWS)}
+        fits["forecasting"] = run(FORECASTING, draws=DRAWS)
         fits["updated"] = updated(fits["everything"])
         fits["warm-up"] = _stopped_in_warm_up(Path(folder, "checkpoint.nc"))
         expected = {}

@@ -10,23 +10,27 @@ import jaxarch
 from tests.storage import released
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxarch.errors.JaxarchWarning")
-EXPECTED = json.loads((released.FIXTURES / "format-1.json").read_text())
+EXPECTED = {
+    number: json.loads((released.FIXTURES / f"format-{number}.json").read_text()) for number in (1, 2)
+}
 LONG = 6000
 
 
 @pytest.fixture
 def unpack(tmp_path):
-    def unpacked(name):
+    def unpacked(name, number=1):
         path = tmp_path / f"{name}.nc"
-        path.write_bytes(gzip.decompress((released.FIXTURES / f"format-1-{name}.nc.gz").read_bytes()))
+        path.write_bytes(gzip.decompress((released.FIXTURES / f"format-{number}-{name}.nc.gz").read_bytes()))
         return path
 
     return unpacked
 
 
-def assert_as_released(fit, name):
+def assert_as_released(fit, name, number=1):
     for result, values in released.results(fit).items():
-        np.testing.assert_allclose(values, EXPECTED[name][result], rtol=1e-5, atol=1e-6, err_msg=result)
+        np.testing.assert_allclose(
+            values, EXPECTED[number][name][result], rtol=1e-5, atol=1e-6, err_msg=result
+        )
 
 
 def assert_reports(fit, folder):
@@ -43,10 +47,15 @@ def test_a_fit_gives_its_released_results_also_once_saved_again(name, unpack, tm
     assert_as_released(jaxarch.load(tmp_path / "again.nc"), name)
 
 
+@pytest.mark.parametrize("name", ["everything", "paper", "updated", "forecasting"])
+def test_a_fit_of_format_2_gives_its_released_results(name, unpack):
+    assert_as_released(jaxarch.load(unpack(name, 2)), name, 2)
+
+
 @pytest.mark.parametrize("name", ["everything", "paper"])
 def test_a_fit_gives_its_released_criteria(name, unpack):
     fit = jaxarch.load(unpack(name))
-    assert [fit.dic(), fit.dic("paper")] == pytest.approx(EXPECTED[f"{name}, DIC"], rel=1e-5)
+    assert [fit.dic(), fit.dic("paper")] == pytest.approx(EXPECTED[1][f"{name}, DIC"], rel=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -77,12 +86,13 @@ def test_an_updated_fit_remembers_which_rows_were_fitted(unpack):
         jaxarch.load(unpack("updated")).extend(1)
 
 
-def test_a_checkpoint_from_warm_up_extends_and_resumes(unpack, tmp_path):
-    stopped = jaxarch.load(unpack("warm-up"))
+@pytest.mark.parametrize("number", EXPECTED)
+def test_a_checkpoint_from_warm_up_extends_and_resumes(number, unpack, tmp_path):
+    stopped = jaxarch.load(unpack("warm-up", number))
     assert stopped.draws == 0
     extended = stopped.extend(released.DRAWS)
     assert_reports(extended, tmp_path)
-    resumed = released.run(released.EVERYTHING, draws=released.DRAWS, checkpoint=unpack("warm-up"))
+    resumed = released.run(released.EVERYTHING, draws=released.DRAWS, checkpoint=unpack("warm-up", number))
     assert resumed.timing["compile"] > stopped.timing["compile"], "it must go on, and not start afresh"
     assert resumed.draws == released.DRAWS
     # One reads the weights as they were normalised then, and the other normalises them afresh. The 50
