@@ -9,7 +9,7 @@ from jaxarch.sampling import directions
 # A smaller panel samples for less time than the move's longer compiling takes.
 _FEWEST_CELLS = 10_000
 # Beside factors the move gains less, so it pays only where the cross products are dear.
-_FEWEST_COLUMNS_BESIDE_FACTORS = 8
+_FEWEST_COLUMNS_BESIDE_FACTORS = 12
 _SWEEPS_TO_SETTLE = 15
 _LEAST_ACCEPTANCE = 0.5
 

@@ -94,9 +94,9 @@ def test_a_resumed_run_a_saved_fit_and_a_refit_keep_it(tmp_path):
     ("data", "options", "settings", "platform", "expected"),
     [
         ({}, {}, {}, "cpu", True),
-        ({"beta": (0.1,) * 4}, {"factors": 1}, {}, "cpu", True),
+        ({"beta": (0.1,) * 8}, {"factors": 1}, {}, "cpu", True),
         ({}, {"factors": 1}, {}, "cpu", False),
-        ({"beta": (0.1,) * 4}, {"factors": 1, "persistent": True}, {}, "cpu", False),
+        ({"beta": (0.1,) * 8}, {"factors": 1, "persistent": True}, {}, "cpu", False),
         ({"missing": 0.01}, {}, {}, "cpu", False),
         ({}, {}, {"sampler": "paper"}, "cpu", False),
         ({}, {}, {"warmup": 20}, "cpu", False),
