@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import jaxarch
+from jaxarch.storage.export import import_arviz
 from tests import panels
 
 
@@ -20,6 +21,7 @@ def pytest_configure(config):
     patch.setenv("XDG_CACHE_HOME", scratch.name)
     if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
         patch.setenv("JAX_COMPILATION_CACHE_DIR", str(Path(scratch.name, "compiled")))
+    import_arviz()  # Or the workers would race to write its stamp file in the new folder.
 
 
 @pytest.fixture(scope="session")

@@ -1,6 +1,7 @@
 """A fit as labelled ArviZ groups."""
 
 import warnings
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -61,9 +62,11 @@ def import_arviz() -> Any:
     """Without its daily notice of a new interface: jaxarch works with both, so users have nothing to do."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
-        import arviz
-
-    return arviz
+        try:
+            return import_module("arviz")
+        except FileNotFoundError:
+            # Processes that start together race to record that notice. By now the winner has.
+            return import_module("arviz")
 
 
 def for_arviz(named: dict[str, xr.Dataset]) -> Any:
