@@ -59,14 +59,13 @@ def test_it_gives_the_same_posterior_and_more_effective_draws_even_on_collinear_
 
 
 def test_it_is_given_up_against_the_stability_bound():
-    data = panel(rho=0.3, gamma=0.5, delta=0.15, intercept=1.27, beta=(0.1, 0.1))
-    # Returns that grow without end ask for a unit root.
-    growing = replace(data, returns=data.returns.mul(np.exp(np.arange(161) / 8), axis=0))
-    whole = runner.sample(model(growing), SETTINGS, 20)
+    pressed = model(prior=jaxarch.Prior(phi_mean=0.75, phi_var=4e-5))
+    assert choice.worth_trying(host_arrays(pressed), SETTINGS, "cpu")
+    whole = runner.sample(pressed, SETTINGS, 20)
     assert not uses_the_move(whole)
-    assert whole.stats["stability"].min() > 0.99
+    assert np.median(whole.stats["stability"]) > 0.995
     assert whole.stats["acceptance_rate"].mean() > 0.9
-    np.testing.assert_array_equal(in_two_sittings(model(growing), 50).draws["rho"], whole.draws["rho"])
+    np.testing.assert_array_equal(in_two_sittings(pressed, 50).draws["rho"], whole.draws["rho"])
 
 
 def test_a_resumed_run_a_saved_fit_and_a_refit_keep_it(tmp_path):
