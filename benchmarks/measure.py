@@ -19,7 +19,8 @@ def isolated(script: str, *arguments: object, cache: str | None = None) -> dict[
     setting = {"JAX_COMPILATION_CACHE_DIR": cache} if cache else {"JAX_ENABLE_COMPILATION_CACHE": "false"}
     # The peer gets the wide vectors that `fit` asks for.
     flags = f"--xla_cpu_prefer_vector_width=512 {os.environ.get('XLA_FLAGS', '')}"
-    environment = os.environ | setting | {"XLA_FLAGS": flags}
+    # An installed package has its bytecode, so a clone should not compile its source in every process.
+    environment = os.environ | setting | {"XLA_FLAGS": flags, "PYTHONDONTWRITEBYTECODE": ""}
     command = [sys.executable, "-W", "ignore", script, "--one", *map(str, arguments)]
     began = time.perf_counter()
     done = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
