@@ -69,6 +69,10 @@ class StuckChainWarning(ConvergenceWarning):
     """A chain has stopped moving."""
 
 
+class RoundingWarning(JaxarchWarning):
+    """Regressors are so nearly collinear that float32 may distort their intervals."""
+
+
 class CheckpointWarning(JaxarchWarning):
     """A checkpoint could not be written, and the run went on without it."""
 

@@ -129,7 +129,7 @@ class Fit:
             >>> [problem.message for problem in fit.diagnostics() if problem.kind == "r_hat"]
             []
         """
-        return [*diagnostics(self.model, self._run, self._mixing), *self._misfit]
+        return [*self._problems, *self._misfit]
 
     def log_volatility(self, quantile: float = 0.5) -> pd.DataFrame:
         """Estimate log h, the log of the conditional variance.
@@ -519,6 +519,10 @@ class Fit:
     @cached_property
     def _cells(self) -> volatility.CellQuantiles:
         return volatility.CellQuantiles(self.model, self._draws)
+
+    @cached_property
+    def _problems(self) -> list[Problem]:
+        return diagnostics(self.model, self._run, self._mixing)
 
     @cached_property
     def _misfit(self) -> list[Problem]:

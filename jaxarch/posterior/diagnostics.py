@@ -8,8 +8,9 @@ import pandas as pd
 
 from jaxarch import errors
 from jaxarch.data.notes import count, warn
-from jaxarch.model.parameters import TOTAL_PERSISTENCE, implied_persistence
+from jaxarch.model.parameters import TOTAL_PERSISTENCE, coefficient_rows, implied_persistence
 from jaxarch.model.spec import Model
+from jaxarch.posterior.collinearity import variance_inflation
 from jaxarch.running.mixing import MAX_R_HAT, MIN_ESS
 from jaxarch.running.run import Run
 
@@ -19,11 +20,14 @@ _FEWEST_TO_JUDGE = 20
 # A normal posterior has this share within half a standard deviation of a bound that lies two away.
 _PRESSING_SHARE = 0.05
 _NEAR_ONE = 0.99
+# In float32 a variance is off by about a millionth of its inflation, whatever the panel's size.
+_MOST_INFLATION = 1e4
 
 MISFITS = ("correlation", "mean", "tails")
 _CATEGORIES: dict[str, type[Warning]] = {
     "interrupted": errors.InterruptedWarning,
     "stuck": errors.StuckChainWarning,
+    "rounding": errors.RoundingWarning,
     "stability": errors.StabilityWarning,
     "persistence": errors.StabilityWarning,
 } | dict.fromkeys(MISFITS, errors.MisfitWarning)
@@ -34,8 +38,8 @@ class Problem:
     """One failed check of a fit, from `Fit.diagnostics`.
 
     Attributes:
-        kind: For the chains, "interrupted", "r_hat", "ess" or "stuck". For the model, "stability",
-            "persistence", "correlation", "mean" or "tails".
+        kind: For the chains, "interrupted", "r_hat", "ess", "stuck" or "rounding". For the model,
+            "stability", "persistence", "correlation", "mean" or "tails".
         message: What was found.
         remedy: What to do about it.
         parameters: The rows of the summary that it concerns, worst first.
@@ -64,6 +68,7 @@ def diagnostics(model: Model, run: Run, mixing: pd.DataFrame) -> list[Problem]:
     return [
         *_interrupted(run),
         *_stuck(run),
+        *_rounding(model, run, mixing),
         *_disagreement(mixing, run),
         *_few_draws(mixing, run.length),
         *_pressing(run),
@@ -134,6 +139,22 @@ def _stuck(run: Run) -> Iterator[Problem]:
 def _stalls(rate: np.ndarray) -> bool:
     moves = np.flatnonzero(np.concatenate([[True], rate >= _LEAST_ACCEPTANCE, [True]]))
     return bool(rate.mean() < _LEAST_ACCEPTANCE or np.diff(moves).max() > _LONGEST_STALL)
+
+
+def _rounding(model: Model, run: Run, mixing: pd.DataFrame) -> Iterator[Problem]:
+    # The marginal move uses cross products only to steer.
+    if run.settings.precision != "float32" or run.marginal or run.length < _FEWEST_TO_JUDGE:
+        return
+    inflation = pd.Series(variance_inflation(model, run), coefficient_rows(model, mixing.index))
+    if len(high := inflation[inflation > _MOST_INFLATION].sort_values(ascending=False)):
+        yield Problem(
+            "rounding",
+            f"Some regressors are too nearly collinear for float32: the variance inflation is above "
+            f"{_MOST_INFLATION:,.0f} for {_worst(high, ',.0f')}, so rounding may distort the intervals.",
+            'Fit again with precision="float64", or drop one of them. Centre a covariate before taking its '
+            "powers or products.",
+            tuple(high.index),
+        )
 
 
 def _pressing(run: Run) -> Iterator[Problem]:

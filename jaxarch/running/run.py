@@ -73,3 +73,8 @@ class Run:
     def length(self) -> int:
         """The number of draws in each chain, after warm-up."""
         return self.stats["stability"].shape[1] if self.stats else 0
+
+    @property
+    def marginal(self) -> bool:
+        """Whether the chains take the marginal move."""
+        return "marginal_rate" in self.state and bool(np.all(self.state["marginal_rate"] >= 0))

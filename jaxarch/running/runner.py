@@ -67,7 +67,7 @@ class Runner:
         self._reviews = choice.reviews(arrays, settings.warmup)
         self._marginal = choice.worth_trying(arrays, settings, self._groups[0].device.platform)
         if previous and previous.sweeps:
-            self._marginal = bool(np.all(previous.state.get("marginal_rate", UNUSED) != UNUSED))
+            self._marginal = previous.marginal
         del arrays  # in float64, and not to be held while the compiler works
         self._prepare(fresh=previous is None)
         if not self.sweeps:
@@ -245,7 +245,8 @@ def _require_finite(record: dict, sweeps: int, precision: str) -> None:
             remedy = 'set precision="float64", ' if precision == "float32" else ""
             raise SamplingError(
                 f"A draw of {name} was not finite within the first {sweeps} sweeps. Look for extreme "
-                f"returns or covariates, then {remedy}use fewer factors or tighten the prior."
+                f"returns and for extreme or nearly collinear covariates, then {remedy}use fewer factors or "
+                "tighten the prior."
             )
 
 

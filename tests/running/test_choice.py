@@ -30,10 +30,6 @@ def table(run):
     )
 
 
-def uses_the_move(run):
-    return (run.state["marginal_rate"] >= 0).all()
-
-
 def in_two_sittings(model, pause):
     first = runner.Runner(model, SETTINGS)
     next(sweeps for sweeps in first.chunks(20) if sweeps >= pause)
@@ -46,23 +42,26 @@ def test_it_gives_the_same_posterior_and_more_effective_draws_even_on_collinear_
     data = panel()
     exog = np.random.default_rng(0).normal(size=(*data.returns.shape, 2)) @ [[1, 1], [0, 0.003]]
     collinear = model(replace(data, exog=exog), prior=jaxarch.Prior(beta_var=1e4))
-    tried = runner.sample(collinear, SETTINGS, 1000)
+    # With so many draws, a ratio of two standard deviations has a standard error of 2%.
+    tried = runner.sample(collinear, SETTINGS, 4000)
     monkeypatch.setattr(choice, "worth_trying", lambda *_: False)
-    plain = runner.sample(collinear, SETTINGS, 1000)
-    assert uses_the_move(tried)
-    assert not uses_the_move(plain)
+    # In float32 the collapsed move rounds too much on these covariates to be the reference.
+    plain = runner.sample(collinear, replace(SETTINGS, precision="float64"), 4000)
+    assert tried.marginal
+    assert not plain.marginal
     got, expected = table(tried), table(plain)
     assert (got.ess_bulk > 2 * expected.ess_bulk).all()
     errors = expected.sd * np.sqrt(1 / got.ess_bulk + 1 / expected.ess_bulk)
     assert ((got["mean"] - expected["mean"]).abs() < 4 * errors).all()
-    np.testing.assert_allclose(got.sd, expected.sd, rtol=0.12)
+    np.testing.assert_allclose(got.sd, expected.sd, rtol=0.08)
+    assert all(problem.of_model for problem in jaxarch.Fit(collinear, tried).diagnostics())
 
 
 def test_it_is_given_up_against_the_stability_bound():
     pressed = model(prior=jaxarch.Prior(phi_mean=0.75, phi_var=4e-5))
     assert choice.worth_trying(host_arrays(pressed), SETTINGS, "cpu")
     whole = runner.sample(pressed, SETTINGS, 20)
-    assert not uses_the_move(whole)
+    assert not whole.marginal
     assert np.median(whole.stats["stability"]) > 0.995
     assert whole.stats["acceptance_rate"].mean() > 0.9
     np.testing.assert_array_equal(in_two_sittings(pressed, 50).draws["rho"], whole.draws["rho"])
@@ -71,7 +70,7 @@ def test_it_is_given_up_against_the_stability_bound():
 def test_a_resumed_run_a_saved_fit_and_a_refit_keep_it(tmp_path):
     data = panel()
     whole = runner.sample(model(data), SETTINGS, 20)
-    assert uses_the_move(whole)
+    assert whole.marginal
     np.testing.assert_array_equal(in_two_sittings(model(data), 50).draws["rho"], whole.draws["rho"])
 
     with pytest.warns(jaxarch.errors.ConvergenceWarning):
@@ -86,7 +85,7 @@ def test_a_resumed_run_a_saved_fit_and_a_refit_keep_it(tmp_path):
         model(data), SETTINGS, previous=handover.handed_over(whole, model(data), model(data), SETTINGS)
     )
     list(refit.chunks(20))
-    assert uses_the_move(refit.result())
+    assert refit.result().marginal
 
 
 @pytest.mark.parametrize(
