@@ -40,6 +40,8 @@ def invented_fit(model=None, *, draws=500, keep=40, dtype=np.float64, seed=0):
         "imputed": (missing,),
     }
     paths = {name: normal(len(kept), *shape, sd=1) for name, shape in shapes.items()}
+    if model.intercept == "unit":
+        few["intercept_sd"] = normal(draws, mean=1)
     state = {name: values[:, -1] for name, values in paths.items() if name != "intercepts"}
     timing = {"compile": 1.0, "warmup": 2.0, "sampling": 3.0}
     return jaxarch.Fit(model, Run(few, stats, paths, kept, state, settings, 500 + draws, timing, "cpu"))

@@ -50,3 +50,8 @@ class Panel:
     def usable(self) -> np.ndarray:
         """The returns, with NaN also for zeros that count as missing."""
         return np.where(np.isnan(self.log_squares), np.nan, self.returns.to_numpy())
+
+
+def mean_filled(log_squares: np.ndarray) -> np.ndarray:
+    """Y* with each gap at its unit's mean: the origin from which the sampler's draws are measured."""
+    return np.where(np.isnan(log_squares), np.nanmean(log_squares, axis=0), log_squares)

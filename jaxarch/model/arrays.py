@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxarch.data.panel import mean_filled
 from jaxarch.model import gaps, jacobian
 from jaxarch.model.layout import LEVEL, Layout
 from jaxarch.model.network import network_lag
@@ -75,7 +76,7 @@ class Arrays:
 def host_arrays(model: Model, pad: bool = False) -> Arrays:
     """The model's arrays, still in NumPy and float64. `pad` rounds their sizes up, for the same posterior."""
     prior, layout = model.prior, model.layout
-    filled = gaps.filled(model.panel.log_squares)
+    filled = mean_filled(model.panel.log_squares)
     target = filled[1:]
 
     def joined(level: Any, of_term: Callable[[Term], Any], *shape: int) -> np.ndarray:

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from scipy import sparse
 
-from jaxarch.data.panel import Panel
+from jaxarch.data.panel import Panel, mean_filled
 from jaxarch.model.network import is_dense
 from jaxarch.model.padding import padded, rounded
 from jaxarch.model.shocks import NORMAL
@@ -40,11 +40,6 @@ class Gaps(NamedTuple):
     network: Any  # (n, g) dense, or Links
 
 
-def filled(log_squares: np.ndarray) -> np.ndarray:
-    """Y* with each gap at its unit's mean: the origin from which the sampler's draws are measured."""
-    return np.where(np.isnan(log_squares), np.nanmean(log_squares, axis=0), log_squares)
-
-
 def locate(panel: Panel, periods: int, pad: bool) -> Gaps | None:
     """Under `pad`, some complete units count as having gaps, and spare cells lie beyond the last row."""
     missing = np.isnan(panel.log_squares)
@@ -60,7 +55,7 @@ def locate(panel: Panel, periods: int, pad: bool) -> Gaps | None:
         units,
         padded(np.searchsorted(units, columns), cells),
         np.concatenate([rows, periods + 1 + np.arange(cells - len(rows))]),
-        padded(filled(panel.log_squares)[missing], cells),
+        padded(mean_filled(panel.log_squares)[missing], cells),
         padded(missing[:, units].T * 1.0, periods + 1, axis=1),
         _columns(panel.networks, units, padded(panel.network_of_row[1:], periods), pad),
     )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxarch.model import gaps
+from jaxarch.data.panel import mean_filled
 from jaxarch.model.shocks import NORMAL
 from jaxarch.model.spec import Model
 from jaxarch.running.run import Run
@@ -14,7 +14,7 @@ def variance_inflation(model: Model, run: Run) -> np.ndarray:
     The draws, unlike the design, also show the prior and what the factors take. Their steps stand in for
     their spread, which a drift from the start would swell.
     """
-    filled = gaps.filled(model.panel.log_squares)
+    filled = mean_filled(model.panel.log_squares)
     share, inflation = _share_between_units(model, run), []
     for term in model.terms:
         steps = np.diff(np.atleast_3d(run.draws[term.name]).astype(float), axis=1)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxarch.model import gaps
+from jaxarch.data.panel import mean_filled
 from jaxarch.model.mixture import LOG_CHI_SQUARED
 from jaxarch.model.spec import Model
 from jaxarch.running.run import Run, Settings
@@ -32,7 +32,7 @@ def handed_over(run: Run, old: Model, new: Model, settings: Settings) -> Run | N
     state = run.state | {
         "factors": aligned("factors", 0),
         "indicators": aligned("indicators", int(LOG_CHI_SQUARED.weights.argmax())),
-        "imputed": np.tile(gaps.filled(squares)[np.isnan(squares)], (chains, 1)),
+        "imputed": np.tile(mean_filled(squares)[np.isnan(squares)], (chains, 1)),
         "sweeps": np.zeros(chains, int),
         "warmup_left": np.full(chains, settings.warmup),
     }

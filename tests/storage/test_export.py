@@ -65,8 +65,8 @@ def test_the_data_groups_hold_the_panel():
 def test_without_covariates_or_factors_their_rows_are_absent():
     panel = panels.small()
     fit = invented_fit(jaxarch.Model(panel.returns, panel.weights, factors=0))
-    assert list(fit.summary().index) == ["rho", "gamma", "delta", "log h"]
-    assert len(az.summary(fit.idata)) == 3
+    assert list(fit.summary().index) == ["rho", "gamma", "delta", "intercept_sd", "log h"]
+    assert len(az.summary(fit.idata)) == 4
 
 
 def test_editing_idata_leaves_the_fit_alone():

@@ -108,7 +108,7 @@ def test_arviz_opens_the_file(path):
         opened.posterior["beta"].sel(covariate="€/$"), fit._run.draws["beta"][..., 0]
     )
     np.testing.assert_array_equal(opened.observed_data["returns"].sel(time="2000Q2"), returns.iloc[1])
-    assert len(az.summary(opened)) == 4
+    assert len(az.summary(opened)) == 5
 
 
 def test_a_failed_save_leaves_the_old_file_whole(path, monkeypatch):
