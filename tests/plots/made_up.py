@@ -51,6 +51,8 @@ def fit_of(panel, *, index=None, covariate=None, chains=4, draws=200, keep=200, 
     truth, windows = panel.truth, np.ones(len(model.windows))
     few = {"rho": truth["rho"], "gamma": truth["gamma"] * windows, "delta": truth["delta"] * windows}
     few["beta"] = np.ravel(truth["beta"])
+    if model.intercept == "unit":
+        few["intercept_sd"] = 0.1
     many = {
         "intercepts": np.zeros(returns.shape[1]),
         "loadings": panel.loadings.to_numpy(),
