@@ -38,6 +38,7 @@ def in_two_sittings(model, pause):
     return second.result()
 
 
+@pytest.mark.statistical
 def test_it_gives_the_same_posterior_and_more_effective_draws_even_on_collinear_covariates(monkeypatch):
     data = panel()
     exog = np.random.default_rng(0).normal(size=(*data.returns.shape, 2)) @ [[1, 1], [0, 0.003]]

@@ -20,6 +20,8 @@ from tests.sampling.geweke import (
     without_nu_jacobian,
 )
 
+pytestmark = pytest.mark.statistical
+
 PLAIN, LASSO, GAPS = CASES[:3]
 FORECASTING = CASES[6]
 
