@@ -33,7 +33,9 @@ _SETTLED = 0.5
 _MOST_RHO, _FAR_OFF, _ROUNDING = 0.99, 1e12, 0.5
 # Axes x cells up to which every axis is differenced: a few seconds.
 _MOST_WORK, _MOST_AXES = 60_000_000, 1000
-_LEAST_CURVATURE = 1e-4
+_FORWARD_STEP = 0.25
+# Standard deviations, in those of the expected information, at which the curvature at the top is in doubt.
+_WIDE = np.geomspace(4, 100, 12)
 _CELLS_AHEAD = 3_000_000
 _PAIRS, _SD_OVER_MAD = 24, 1.48
 # Of the first step's error, or of the scatter. Set beside the sampler's draws, about this much remains.
@@ -179,18 +181,21 @@ class _Surface:
         if len(basis):
             falls = self._falls(basis)
         elif self._size <= min(_MOST_AXES, _MOST_WORK // self.arrays.target.size):
-            falls = self._falls(basis := np.eye(self._size))
+            basis, shared = np.eye(self._size), len(self.space.root)
+            falls = np.vstack([self._falls(basis[:shared]), self._forward_falls(basis[shared:])])
+            falls[shared:, :shared] = falls[:shared, shared:].T
         else:
             falls = self._falls(basis := linalg.orth(self._shared_directions().T).T)
             # The units' response to a shared parameter decides that parameter's marginal variance.
             responses = linalg.orth((falls - falls @ basis.T @ basis).T, rcond=1e-4).T
-            # Spread over thousands of coefficients, a step is so nearly linear that one side serves.
-            gradients = self.gradient(np.vstack([np.zeros(self._size), responses]))
-            basis, falls = np.vstack([basis, responses]), np.vstack([falls, gradients[0] - gradients[1:]])
+            basis, falls = np.vstack([basis, responses]), np.vstack([falls, self._forward_falls(responses)])
         within = np.nan_to_num(falls @ basis.T) / (np.outer(sds, sds) if len(sds) else 1)
         curvatures, vectors = np.linalg.eigh((within + within.T) / 2)
-        stretches = np.maximum(np.abs(curvatures), _LEAST_CURVATURE) ** -0.5 - 1
-        self.space = self.space._replace(directions=vectors.T @ basis, stretches=stretches)
+        directions, sds = vectors.T @ basis, np.maximum(np.abs(curvatures), _WIDE[-1] ** -2) ** -0.5
+        self.space = self.space._replace(directions=directions, stretches=np.zeros(len(sds)))
+        for flat in np.flatnonzero(sds > _WIDE[0]):
+            sds[flat] = min(sds[flat], self._width(directions[flat]))
+        self.space = self.space._replace(stretches=sds - 1)
 
     def step_to_mean(self) -> np.ndarray:
         """A Newton step on the mean gradient.
@@ -235,6 +240,18 @@ class _Surface:
 
     def _falls(self, basis: np.ndarray) -> np.ndarray:
         return (self.gradient(-basis) - self.gradient(basis)) / 2
+
+    def _forward_falls(self, basis: np.ndarray) -> np.ndarray:
+        """In the units' own coefficients the gradient is so nearly linear that one side serves."""
+        gradients = self.gradient(_FORWARD_STEP * np.vstack([np.zeros(self._size), basis]))
+        return (gradients[0] - gradients[1:]) / _FORWARD_STEP
+
+    def _width(self, direction: np.ndarray) -> float:
+        """Where the top is flat, as between two modes, the sd of the normal that is as steep at ± that sd."""
+        steps = _WIDE[:, None] * direction
+        with np.errstate(invalid="ignore", over="ignore"):
+            steep = ~(np.sum(self._falls(steps) * steps, axis=1) < 1)
+        return float(_WIDE[steep].min(initial=_WIDE[-1]))
 
     def _axes(self, which: np.ndarray) -> np.ndarray:
         return 1.0 * (which[:, None] == np.arange(self._size))
