@@ -155,7 +155,7 @@ def joint_approximation(
 def _separate_approximation(
     arrays: Arrays, settings: Settings, device: Any, timing: dict[str, float]
 ) -> tuple[Posterior, float]:
-    """Of a model whose units are independent given the coefficients, with its largest error."""
+    """Of a model whose units are independent given the coefficients, with the largest error of those."""
     checked = int(np.clip(_CELLS_CHECKED // arrays.target.size, _FEWEST_CHECKED, _MOST_CHECKED))
     # The same for every seed, so that the verdict on the approximation is too.
     _, normal = _noise(arrays, np.random.default_rng(0), checked)
@@ -169,7 +169,8 @@ def _separate_approximation(
     timing["warmup"] += time.perf_counter() - began
     remedy = 'then set precision="float64" or use sampler="blocked"'
     _require_finite([*fields.values(), np.array(0 if fields["probabilities"].any() else np.nan)], remedy)
-    return Posterior(**fields), float(errors.max())
+    # Not ν's. Its logit is skewed where the shocks are nearly normal, and there its value changes nothing.
+    return Posterior(**fields), float(errors[: len(arrays.design)].max())
 
 
 def _compiled(

@@ -131,6 +131,12 @@ def test_a_backtest_refits_by_it():
     assert result.scores.loc["jaxarch", "qlike"] < result.scores.loc["ewma", "qlike"]
 
 
+def test_nearly_normal_shocks_raise_no_doubt_though_the_posterior_of_nu_is_skewed():
+    found = laplace(panel(nu=100))
+    assert found.summary().loc["nu", "97.5%"] > 40
+    assert found.diagnostics() == []
+
+
 def test_it_warns_at_the_stability_bound_and_keeps_its_draws_inside():
     with pytest.warns(jaxarch.errors.JaxarchWarning) as caught:
         pressed = laplace(panel(), prior=jaxarch.Prior(phi_mean=0.6, phi_var=1e-4))
