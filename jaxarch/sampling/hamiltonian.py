@@ -9,7 +9,7 @@ from jaxarch.model import log_posterior
 from jaxarch.model.arrays import Arrays
 from jaxarch.sampling import coordinates
 from jaxarch.sampling.noise import Noise
-from jaxarch.sampling.state import State, parameters, with_parameters
+from jaxarch.sampling.state import State, metropolis_choice, parameters, with_parameters
 
 # A quarter of a period, π/2, makes draws of a normal independent. A little more suits wider directions too.
 _LONGEST_TRAJECTORY = 2.0
@@ -58,10 +58,7 @@ def draw(noise: Noise, arrays: Arrays, state: State) -> State:
     allowed = log_posterior.in_support(arrays, there) & jnp.isfinite(log_ratio)
     rate = jnp.where(allowed, jnp.exp(jnp.minimum(log_ratio, 0)), 0)
 
-    accepted, proposal = noise.uniform() < rate, with_parameters(arrays, state, there)
-    state = jax.tree.map(
-        lambda new, old: old if new is old else jnp.where(accepted, new, old), proposal, state
-    )
+    state = metropolis_choice(noise.uniform() < rate, with_parameters(arrays, state, there), state)
     return _adapted(arrays, state, rate)
 
 

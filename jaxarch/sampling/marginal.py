@@ -14,7 +14,7 @@ from jaxarch.model import jacobian, log_posterior
 from jaxarch.model.arrays import Arrays
 from jaxarch.sampling import indicators
 from jaxarch.sampling.noise import Noise
-from jaxarch.sampling.state import State, parameters, with_parameters
+from jaxarch.sampling.state import State, metropolis_choice, parameters, with_parameters
 from jaxarch.sampling.subspace import Subspace
 
 # A step of size ε gives a standard normal the autocorrelation 1 − ε²/2. Nearer −1, more steps are refused and
@@ -72,9 +72,7 @@ def draw(noise: Noise, arrays: Arrays, state: State) -> State:
     rate = jnp.where(allowed, jnp.exp(jnp.minimum(log_ratio, 0)), 0)
 
     accepted = noise.uniform() < rate
-    state = jax.tree.map(
-        lambda new, old: old if new is old else jnp.where(accepted, new, old), proposal, state
-    )
+    state = metropolis_choice(accepted, proposal, state)
     return _with_rate(indicators.with_indicators(state, jnp.where(accepted, move, stay)), rate)
 
 

@@ -122,6 +122,13 @@ def with_parameters(arrays: Arrays, state: State, at: Parameters) -> State:
     return with_coefficients(arrays, state, fields.pop("theta"))._replace(**fields)
 
 
+def metropolis_choice(accepted: jax.Array, proposal: State, state: State) -> State:
+    """Fields that the proposal leaves alone cost nothing."""
+    return jax.tree.map(
+        lambda new, old: old if new is old else jnp.where(accepted, new, old), proposal, state
+    )
+
+
 def stability(arrays: Arrays, theta: jax.Array) -> jax.Array:
     return log_posterior.stability(arrays, theta)
 

@@ -34,8 +34,9 @@ def arrays():
     """Of a model with every part, in coordinates whose constants are arbitrary, as any must serve."""
     rng = np.random.default_rng(0)
     returns = np.where(np.vstack([SEEN[0], SEEN]), rng.normal(size=(PERIODS + 1, UNITS)), np.nan)
-    prior = jaxarch.Prior(phi_var=0.05, intercept_var=0.25, intercept_scale=0.5, nu_mean=8)
-    model = jaxarch.Model(returns, WEIGHTS, correlated=True, exposures=1, shocks="t", prior=prior)
+    prior = jaxarch.Prior(phi_var=0.05, term_var=0.05, intercept_var=0.25, intercept_scale=0.5, nu_mean=8)
+    parts = {"correlated": True, "exposures": 1, "shocks": "t", "senders": True, "spans": (2,)}
+    model = jaxarch.Model(returns, WEIGHTS, **parts, prior=prior)
     model.rough_correlation = Estimate(rng.normal(size=(UNITS, FACTORS)), 0.3)
     arrays = host_arrays(model)
     expected = Expected(model, arrays)
@@ -58,6 +59,24 @@ def test_whitening_a_gradient_is_the_transpose_of_unwhitening(arrays):
     np.testing.assert_allclose(space.whiten_gradient(identity), space.unwhiten(identity).T, atol=1e-12)
 
 
+def test_the_normal_reaches_no_further_than_the_walls_of_a_flat_top(arrays):
+    """The log density is −(x/8)⁴/4 along the first axis, and a standard normal's along the others."""
+    size = len(arrays.coordinates.centre)
+    space = arrays.coordinates._replace(directions=np.zeros((0, size)), stretches=np.zeros(0))
+    surface = joint_laplace._Surface(arrays, space, None)
+
+    def gradient(white):
+        steps = surface.space._stretched(white)
+        return surface.space._stretched(-np.column_stack([steps[:, 0] ** 3 / 8**4, steps[:, 1:]]))
+
+    surface.gradient = gradient
+    for _ in range(2):  # The second time starts from the first one's normal.
+        surface.correct_curvature()
+        sds = np.diag(surface.space._stretched(np.eye(size)))
+        assert 6 < sds[0] < 11
+        np.testing.assert_allclose(sds[1:], 1)
+
+
 def test_the_move_and_the_search_lower_for_cuda(arrays):
     there = to_device(arrays)
     assert not faults(for_cuda(STEPS["blocked"], there, jax.random.key(0), jax.eval_shape(blank, there, 0)))
@@ -66,16 +85,18 @@ def test_the_move_and_the_search_lower_for_cuda(arrays):
 
 def draw_prior(rng, arrays):
     size = 30 * CHAINS
-    sd = np.abs(rng.normal(size=(size, 2 + FACTORS))) * [0.5, 0.5, *[1] * FACTORS]
+    sd = np.abs(rng.normal(size=(size, 3 + FACTORS))) * [0.5, 0.5, 0.5, *[1] * FACTORS]
     between = rng.normal(size=(size, len(arrays.unit_mean_directions)))
     own = np.tensordot(between, arrays.unit_mean_directions, 1) + sd[:, None] * rng.normal(
-        size=(size, UNITS, 4)
+        size=(size, UNITS, 3 + FACTORS)
     )
-    theta = rng.normal(size=(size, 4)) * np.sqrt([0.25, 0.05, 0.05, 0]) + arrays.coefficient_mean
+    theta = rng.normal(size=(size, 6)) * np.sqrt([0.25, *[0.05] * 4, 0]) + arrays.coefficient_mean
     theta[:, -1] = rng.uniform(-1, 1, size)
     nu = stats.fisk.rvs(0.5, scale=8, size=size, random_state=rng)
-    turned = np.tensordot(own[..., 2:], arrays.correlated.rotations, ((1, 2), (1, 2)))
-    kept = (np.abs(theta[:, 1:]).sum(axis=1) < 1) & (nu > 2.2) & (nu < 10_000)
+    sender_sd = np.abs(rng.normal(size=(size, 1)))
+    senders = sender_sd * rng.normal(size=(size, UNITS))
+    turned = np.tensordot(own[..., 3:], arrays.correlated.rotations, ((1, 2), (1, 2)))
+    kept = (np.abs(theta[:, 3:]).sum(axis=1) < 1) & (nu > 2.2) & (nu < 10_000)
     kept &= rng.uniform(size=size) < np.exp(-np.sum(turned**2, axis=1) / 2)
     drawn = {
         "theta": theta,
@@ -83,21 +104,30 @@ def draw_prior(rng, arrays):
         "spatial_error": rng.uniform(-0.99, 0.99, size),
         "between": between,
         "unit_effects": own[..., 0],
-        "exposures": own[..., 1:2],
-        "shock_loadings": own[..., 2:],
+        "exposures": own[..., 1:3],
+        "shock_loadings": own[..., 3:],
         "unit_var": sd[:, 0] ** 2,
-        "exposure_var": sd[:, 1:2] ** 2,
-        "shock_loading_var": sd[:, 2:] ** 2,
+        "exposure_var": sd[:, 1:3] ** 2,
+        "shock_loading_var": sd[:, 3:] ** 2,
+        "senders": senders - senders.mean(axis=1, keepdims=True),
+        "sender_var": sender_sd**2,
     }
     assert kept.sum() >= CHAINS
     return {name: values[kept][:CHAINS] for name, values in drawn.items()}
 
 
+def own_parts(arrays, at):
+    """(chain, period, unit) of log h: the unit effects, the exposures' part and the senders'."""
+    sent = arrays.senders.signal * at["senders"][:, None] @ WEIGHTS.T
+    return at["unit_effects"][:, None] + arrays.common.white @ at["exposures"].swapaxes(1, 2) + sent
+
+
 def draw_data(rng, arrays, at):
-    """The exposures' path is held fixed, as a covariate is. A gap's stand-in is zero."""
-    (level, gamma, delta, rho), nu = at["theta"].T[:, :, None], at["nu"][:, None]
+    """The spans and the exposures' paths are held fixed, as covariates are. A gap's stand-in is zero."""
+    (gamma, delta, rho), nu = at["theta"].T[3:, :, None], at["nu"][:, None]
+    fixed = np.tensordot(at["theta"][:, :3], arrays.design[:3], 1) + own_parts(arrays, at)
     squares, signs = np.zeros((2, CHAINS, PERIODS + 1, UNITS))
-    for row, (seen, path) in enumerate(zip(SEEN, arrays.common.white, strict=True), start=1):
+    for row, seen in enumerate(SEEN, start=1):
         root = np.linalg.cholesky(
             reference.covariance(at["shock_loadings"], at["spatial_error"], WEIGHTS, seen)
         )
@@ -105,21 +135,23 @@ def draw_data(rng, arrays, at):
             (nu - 2) / rng.chisquare(nu)
         )
         last = squares[:, row - 1]
-        known = level + gamma * last + delta * last @ WEIGHTS.T + at["unit_effects"] + at["exposures"] @ path
+        known = fixed[:, row - 1] + gamma * last + delta * last @ WEIGHTS.T
         system = np.eye(seen.sum()) - rho[..., None] * WEIGHTS[seen][:, seen]
         squares[:, row, seen] = np.linalg.solve(system, (known[:, seen] + np.log(shocks**2))[..., None])[
             ..., 0
         ]
         signs[:, row, seen] = np.sign(shocks)
     now, last = squares[:, 1:], squares[:, :-1]
-    design = np.stack([np.ones_like(now), last, last @ WEIGHTS.T, now @ WEIGHTS.T], axis=1)
+    design = np.stack(
+        [*(column + 0 * now for column in arrays.design[:3]), last, last @ WEIGHTS.T, now @ WEIGHTS.T], axis=1
+    )
     return now, design * SEEN, signs[:, 1:]
 
 
 def statistics(arrays, at, data):
     target, design, signs = data
-    log_h = np.einsum("cp,cptn->ctn", at["theta"], design) + at["unit_effects"][:, None]
-    shocks = signs * np.exp((target - log_h - arrays.common.white @ at["exposures"].swapaxes(1, 2)) / 2)
+    log_h = np.einsum("cp,cptn->ctn", at["theta"], design) + own_parts(arrays, at)
+    shocks = signs * np.exp((target - log_h) / 2)
     matrices = (
         reference.covariance(at["shock_loadings"], at["spatial_error"], WEIGHTS, seen) for seen in SEEN
     )
@@ -179,4 +211,10 @@ def test_a_move_without_the_spatial_determinant_is_caught(arrays, z_scores):
     spatial = arrays.correlated.spatial
     spatial = spatial._replace(jacobian_shares=0 * spatial.jacobian_shares)
     found, _ = z_scores(replace(arrays, correlated=arrays.correlated._replace(spatial=spatial)))
+    assert found.abs().max() > threshold(len(found))
+
+
+@pytest.mark.statistical
+def test_a_move_in_which_the_links_of_the_senders_run_backwards_is_caught(arrays, z_scores):
+    found, _ = z_scores(replace(arrays, senders=arrays.senders._replace(weights=WEIGHTS.T)))
     assert found.abs().max() > threshold(len(found))
