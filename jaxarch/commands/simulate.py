@@ -45,7 +45,9 @@ def simulate(
     ] = None,
     beta: Annotated[list[float] | None, Option(help="A covariate's coefficient (-2). Repeatable.")] = None,
     covariates: Annotated[bool, Option(help="Whether there are any covariates.")] = True,
-    factors: Annotated[int, Option(help="The number of common factors.")] = 2,
+    factors: Annotated[
+        int | None, Option(help="Common factors (2; none with --correlated, --exposures or --senders).")
+    ] = None,
     persistence: Annotated[float, Option(help="The factors' AR(1) coefficient.")] = 0.0,
     loading_var: Annotated[float, Option(help="The variance of the loadings.")] = 1.0,
     intercept: Annotated[float, Option(help="The constant in every unit's log-volatility.")] = 0.0,
@@ -61,6 +63,9 @@ def simulate(
     ] = None,
     shocks: Annotated[str, Option(help="The shocks' distribution: normal or t.")] = "normal",
     nu: Annotated[float | None, Option(help="The degrees of freedom of t shocks (6).")] = None,
+    correlated: Annotated[bool, Option(help="Whether the shocks are correlated across units.")] = False,
+    exposures: Annotated[int, Option(help="Common parts of lagged volatility that each unit follows.")] = 0,
+    senders: Annotated[bool, Option(help="Whether the first unit sends more than the others.")] = False,
     mean: Annotated[str, Option(help="The mean of the returns: zero, constant or ar.")] = "zero",
     seed: Annotated[int, Option(help="The random seed.")] = 0,
     settings: Annotated[
@@ -72,6 +77,8 @@ def simulate(
 
     The defaults are the paper's design.
     """
+    import numpy as np
+
     from jaxarch.data.equal import is_equal
     from jaxarch.data.named_weights import built
 
@@ -84,7 +91,7 @@ def simulate(
         "delta": _one_or_all(delta or [0.2]),
         "windows": window or [1],
         "beta": (beta or [-2.0]) if covariates else [],
-        "factors": factors,
+        "factors": (0 if correlated or exposures or senders else 2) if factors is None else factors,
         "persistence": persistence,
         "loading_var": loading_var,
         "intercept": intercept,
@@ -97,6 +104,9 @@ def simulate(
         "market": market,
         "seasonal": seasonal,
         "shocks": shocks,
+        "correlated": correlated,
+        "exposures": exposures,
+        "senders": senders,
         "mean": mean,
     }
     options = {name: value for name, value in options.items() if value and value not in ("normal", "zero")}
@@ -107,7 +117,8 @@ def simulate(
         {"intercept": [intercept] * rows * cols} if all(map(is_equal, [links, *further.values()])) else {}
     )
     panel = jaxarch.simulate(links, **design | levels, **options, networks=further, realized=realized, nu=nu)
-    design |= options | {name: value for name, value in panel.truth.items() if name not in design}
+    truth = {name: np.asarray(value).tolist() for name, value in panel.truth.items() if name not in design}
+    design |= options | {name: value for name, value in truth.items() if name not in options}
     out = out.expanduser()
     with staged(out, "config.toml") as folder:
         _write(panel, further, design, options, folder)

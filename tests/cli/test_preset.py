@@ -123,3 +123,11 @@ def test_a_simulation_with_the_new_options_writes_a_config_that_has_them(tmp_pat
         "fit", tmp_path / "config.toml", "--dry-run"
     )
     assert tomllib.loads((tmp_path / "truth.toml").read_text())["nu"] == 6
+
+
+def test_a_simulation_takes_the_controls_and_senders_and_then_has_no_factors(tmp_path):
+    run("simulate", "--out", tmp_path, "--correlated", "--exposures", "1", "--senders")
+    printed = run("fit", tmp_path / "config.toml", "--dry-run")
+    assert all(part in printed for part in ("factors=0", "exposures=1", "senders=True", "correlated=True"))
+    truth = tomllib.loads((tmp_path / "truth.toml").read_text())
+    assert truth["sender"][0] > 0 > max(truth["sender"][1:])
