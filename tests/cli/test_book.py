@@ -9,6 +9,7 @@ import typer
 
 import jaxarch
 from jaxarch.cli import app
+from jaxarch.commands.shared.amending import amending
 from tests.cli.helpers import contents, run
 from tests.evaluation.stand_in import use_stand_in
 from tests.limited import files_limited_to
@@ -186,3 +187,11 @@ def test_a_scenario_gives_its_loss_and_the_risk_afterwards_but_leaves_no_record(
 )
 def test_a_doubtful_scenario_is_refused(desk, flags, message):
     assert message in run("forecast", desk, *flags.split(), status=1)
+
+
+def test_a_command_that_renews_the_report_spares_one_with_a_portfolio(desk):
+    run("report", desk, "--portfolio", "equal")
+    page = (desk / "report.html").read_bytes()
+    with amending(desk, None):
+        pass
+    assert (desk / "report.html").read_bytes() == page

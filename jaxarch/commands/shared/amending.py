@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 import jaxarch
+from jaxarch.commands.shared import console
 from jaxarch.commands.shared.job import RESOLVED_CONFIG
 from jaxarch.commands.shared.output import REPORT, saved_fit, staged
 
@@ -35,5 +36,15 @@ def amending(saved: Path, out: Path | None) -> Iterator[tuple["Fit", Path]]:
             # The draws are as old as they were, which is how `forecast` knows that an update is of this fit.
             before = saved.stat()
             os.utime(folder / saved.name, ns=(before.st_atime_ns, before.st_mtime_ns))
+        if _has_portfolio(target / REPORT):
+            console.warn(
+                f"{target / REPORT} is left as it was, because a fit does not keep the portfolio that it "
+                "shows. To renew it, run `jaxarch report --portfolio` on the fit."
+            )
+            return
         geometry = map_of_run(saved.with_name(RESOLVED_CONFIG), fit.model.panel.returns.columns)
         fit.report(folder / REPORT, geometry)
+
+
+def _has_portfolio(report: Path) -> bool:
+    return report.is_file() and b'<section id="portfolio">' in report.read_bytes()
