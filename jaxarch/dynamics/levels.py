@@ -6,7 +6,6 @@ Wherever units are pooled, neither one cell nor one unit may carry much weight.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
 
 from jaxarch.model.jumps import LARGEST_SHARED, LARGEST_SQUARE, without_jumps
 
@@ -95,9 +94,11 @@ def _nearness(distance: np.ndarray, tolerance: np.ndarray | float) -> np.ndarray
 
 
 def _running_sums(values: np.ndarray, start: np.ndarray, decay: float) -> np.ndarray:
-    if len(values) == 1:
-        return decay * start + values
-    return signal.lfilter([1], [1, -decay], values, axis=0, zi=decay * start[None])[0]
+    """A loop, because importing SciPy's filter takes longer than a whole forecast."""
+    sums = np.empty(values.shape)
+    for row, added in enumerate(values):
+        sums[row] = start = decay * start + added
+    return sums
 
 
 def _scales(sums: _Sums) -> tuple[np.ndarray, np.ndarray]:

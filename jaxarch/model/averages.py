@@ -46,8 +46,6 @@ class Squares(Signal):
 
     def advance(self, state: SignalState, row: Rows) -> SignalState:
         (floor, averages, jumps), latest = state, self.measure(row)
-        if self.largest == np.inf:
-            return floor, _ewma(averages, self.spans, latest), jumps
         usual = reduce(namespace(latest).maximum, averages, floor / _FLOOR + jumps)
         kept = without_jumps(latest, usual, self.largest)
         if self.with_jumps:
@@ -82,22 +80,19 @@ class Leverage(Signal):
 
     @property
     def max_lag(self) -> int:
-        return self._scale.max_lag
-
-    @property
-    def _scale(self) -> Squares:
-        return Squares(self.spans[-1:], np.inf)
+        return _MAX_LAG_IN_SPANS * self.spans[-1]
 
     def start(self, fitted: Rows) -> SignalState:
-        return self._scale.start(fitted), (0.0,) * len(self.spans)
+        typical = usual_square(fitted.returns**2)
+        return _FLOOR * typical, (typical,), (0.0,) * len(self.spans)
 
     def advance(self, state: SignalState, row: Rows) -> SignalState:
-        (floor, (variance,), _), xp = state[0], namespace(row.returns)
-        z = xp.clip(row.returns / xp.sqrt(variance + floor), -_LARGEST_Z, _LARGEST_Z)
-        return self._scale.advance(state[0], row), _ewma(state[1], self.spans, z)
+        (floor, variance, averages), xp = state, namespace(row.returns)
+        z = xp.clip(row.returns / xp.sqrt(variance[0] + floor), -_LARGEST_Z, _LARGEST_Z)
+        return floor, _ewma(variance, self.spans[-1:], row.returns**2), _ewma(averages, self.spans, z)
 
     def values(self, state: SignalState) -> Sequence[Any]:
-        return state[1]
+        return state[2]
 
 
 def _ewma(averages: Sequence[Any], spans: Sequence[int], latest: Any) -> tuple[Any, ...]:
