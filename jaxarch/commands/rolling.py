@@ -25,7 +25,7 @@ def rolling(
     change: Annotated[str | None, Option(metavar="DATE", help="Test for a change at this date.")] = None,
 ) -> None:
     """Estimate the channels, and any senders, in a moving window. On real returns, add --preset spillover."""
-    from jaxarch.evaluation.change import rows_before
+    from jaxarch.evaluation.change import split_at
     from jaxarch.plots.shared.canvas import Sheet
     from jaxarch.selection.through_time import run_defaults
     from jaxarch.storage.tables import write_csv
@@ -43,7 +43,7 @@ def rolling(
     options = inputs.model_options | job.run_options() | asked
     options.pop("checkpoint_every", None)
     if (date := options.pop("change", None)) is not None:
-        rows_before(inputs.returns.index, date)  # A bad date fails now, and not after every window.
+        split_at(inputs.returns.index, date)  # A bad date fails now, and not after every window.
     with staged(job.out, RESOLVED_CONFIG) as folder:
         result = jaxarch.rolling(inputs.returns, inputs.weights, inputs.exog, **options)
         console.say(f"\n{console.worded(repr(result))}\n")

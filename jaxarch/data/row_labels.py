@@ -123,6 +123,15 @@ def _typed(text: str) -> pd.Period | pd.Timestamp:
     return time
 
 
+def rows_before(rows: pd.Index, label: Any, *, inclusive: bool = False) -> int:
+    """How many of the rows come before a date, or a label of free text."""
+    timeline = as_dates(rows)
+    moment = as_moment(label, timeline)
+    if not (is_dated(timeline) or pd.api.types.is_numeric_dtype(timeline)):
+        return moment + inclusive
+    return int(np.sum(timeline <= moment if inclusive else timeline < moment))
+
+
 def as_moment(label: Any, rows: pd.Index) -> Any:
     """`label` in a form that can be ordered against `rows`; for free-text rows, its position among them."""
     try:

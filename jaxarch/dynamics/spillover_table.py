@@ -24,8 +24,9 @@ FROM, TO, NET = "from", "to", "net"
 # Draws x units x units: a large panel takes fewer draws, and the most units leave it 100.
 _MOST_CELLS, _MOST_UNITS = 36_000_000, 600
 _CELLS_A_BLOCK = 500_000
-# Spans are linearised by finite differences, which fail for responses far beyond this.
-_LARGEST_EFFECT = 1e4
+# Spans are linearised by finite differences, which fail for responses far beyond the first. A few draws may,
+# as they move no quantile, but none so far as to overflow.
+_LARGEST_EFFECT, _MOST_TOO_LARGE, _OVERFLOWING = 1e4, 0.01, 1e8
 
 
 class SpilloverTable(Flagged):
@@ -99,22 +100,27 @@ def effects(model: Model, weights: Multiplier, draws: Draws, horizon: int | None
             inverse[:] = np.linalg.inv(np.eye(units) - matrix)
         return found
     length = max(_CELLS_A_BLOCK // units**2, 1)
-    with np.errstate(over="ignore", invalid="ignore"):
-        for block in (slice(first, first + length) for first in range(0, len(draws), length)):
-            found[block] = sum(_responses(model, weights, draws[block], horizon))
-    sizes = np.abs(found).max(axis=(1, 2))
-    if not np.isfinite(sizes).all() or np.quantile(sizes, 0.99) > _LARGEST_EFFECT:
-        raise InputError(f"The effects grow too large to compute in {horizon:,} steps. Shorten the horizon.")
+    for block in (slice(first, first + length) for first in range(0, len(draws), length)):
+        steps = impulse_responses(model, weights, draws[block], np.eye(units)[None], horizon)
+        found[block] = sum(step.mT for step in steps)
     return found
 
 
-def _responses(model: Model, weights: Multiplier, draws: Draws, horizon: int) -> Iterator[np.ndarray]:
-    impulses, sizes = np.eye(weights.units)[None], []
-    multiplier = Multiplier(draws.rho, weights.network, weights.further)
+def impulse_responses(
+    model: Model, weights: Multiplier, draws: Draws, impulses: np.ndarray, horizon: int
+) -> Iterator[np.ndarray]:
+    """(draw, impulse, unit) at each step from 0, until the `horizon` or until they die out."""
+    multiplier, sizes = Multiplier(draws.rho, weights.network, weights.further), []
     forcings = chain([impulses], repeat(0 * impulses, horizon))
     for step in propagate(Past.steady_state(model.terms), draws.coefficients, multiplier, forcings):
-        yield step.mT
-        sizes.append(np.abs(step).max())
+        largest = np.abs(step).max(axis=(1, 2))
+        sizes.append(largest.max())
+        if np.mean(largest > _LARGEST_EFFECT) > _MOST_TOO_LARGE or not sizes[-1] < _OVERFLOWING:
+            raise InputError(
+                f"The effects grow too large to compute after {count(len(sizes) - 1, 'step')}, as the total "
+                f"persistence is above one. Shorten the horizon of {horizon:,}."
+            )
+        yield step
         if has_died_out(sizes, model.terms):
             return
 

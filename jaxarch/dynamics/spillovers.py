@@ -2,7 +2,6 @@
 
 import warnings
 from dataclasses import dataclass
-from itertools import chain, repeat
 from typing import Any
 
 import numpy as np
@@ -11,14 +10,13 @@ import pandas as pd
 from jaxarch.data.equal import Matrix
 from jaxarch.data.labels import as_index, locate
 from jaxarch.data.notes import listing, show, warn
-from jaxarch.data.row_labels import as_dates, as_moment, is_dated
+from jaxarch.data.row_labels import rows_before
 from jaxarch.dynamics import spillover_table
-from jaxarch.dynamics.moments import has_died_out
 from jaxarch.dynamics.resolvent import inverse_margins
-from jaxarch.dynamics.spillover_table import SpilloverTable
+from jaxarch.dynamics.spillover_table import SpilloverTable, impulse_responses
 from jaxarch.errors import InputError, StabilityWarning
 from jaxarch.model import checks
-from jaxarch.model.forward import Past, long_run_sums, propagate
+from jaxarch.model.forward import long_run_sums
 from jaxarch.model.network import Multiplier
 from jaxarch.model.operators import NETWORK, OWN, Combination, are_powers_of_m
 from jaxarch.model.signals import Windows
@@ -85,7 +83,7 @@ class Spillovers:
     ) -> None:
         units, covariates = model.panel.returns.columns, model.panel.covariates
         weights = Multiplier(np.zeros(1), model.panel.networks[index], model.panel.further_beside(index))
-        self._model, self._weights, self._terms = model, weights, model.terms
+        self._model, self._weights = model, weights
         self._units, self.level = units, level
         self._by_unit: dict[str, pd.DataFrame] = {}
         averages = {}
@@ -202,18 +200,10 @@ class Spillovers:
             raise InputError("There is no response, as rho is out of range in most draws. Check the fit.")
         draws, impulse = self._draws, np.zeros((1, 1, len(self._units)))
         impulse[..., source] = 1
-        forcings = chain([impulse], repeat(0 * impulse, steps))
         bands, others = np.zeros((3, steps + 1, len(self._units))), np.zeros((len(draws), steps + 1))
-        sizes = []
-        multiplier = Multiplier(draws.rho, self._weights.network, self._weights.further)
-        for step, row in enumerate(
-            propagate(Past.steady_state(self._terms), draws.coefficients, multiplier, forcings)
-        ):
+        for step, row in enumerate(impulse_responses(self._model, self._weights, draws, impulse, steps)):
             bands[:, step] = band(row[:, 0], self.level)
             others[:, step] = row[:, 0].sum(axis=1) - row[:, 0, source]
-            sizes.append(np.abs(row).max())
-            if has_died_out(sizes, self._terms):
-                break
         index = pd.RangeIndex(steps + 1, name="step")
         median, lower, upper = (pd.DataFrame(part, index, self._units) for part in bands)
         return Response(median, lower, upper, flagged(self._table(others, index), self._model))
@@ -280,14 +270,11 @@ def network_in_force(model: Model, at: Any) -> int:
 
 
 def _row_at(rows: pd.Index, date: Any) -> int:
-    timeline = as_dates(rows)
     problem = f"`at` must be a date from {show(rows[0])} on, like those of the returns, not {show(date)}."
     try:
-        moment = as_moment(date, timeline)
+        row = rows_before(rows, date, inclusive=True) - 1
     except InputError as error:
         raise InputError(problem) from error
-    ordered = is_dated(timeline) or pd.api.types.is_numeric_dtype(timeline)
-    row = int(np.sum(timeline <= moment)) - 1 if ordered else moment
     if row < 0:
         raise InputError(problem)
     return row

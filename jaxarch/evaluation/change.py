@@ -13,7 +13,7 @@ import pandas as pd
 from scipy import special
 
 from jaxarch.data.notes import count, listing, show
-from jaxarch.data.row_labels import as_dates, as_moment, is_dated
+from jaxarch.data.row_labels import rows_before
 from jaxarch.errors import InputError
 from jaxarch.evaluation.windows import Windows, problems
 from jaxarch.model import checks
@@ -30,7 +30,7 @@ _FEWEST_ROWS = 31
 def change(source: Windows, sample: Callable[[Model], Run], date: Any, rows: int | None) -> pd.DataFrame:
     index, names = source.panel.returns.axes
     most = len(index) if rows is None else checks.whole_number("rows", rows, least=_FEWEST_ROWS)
-    split = rows_before(index, date)
+    split = split_at(index, date)
     sides = slice(max(split - most, 0), split), slice(split, split + most)
     units = source.present(sides[0]) & source.present(sides[1])
     models = [source.model(side, units, robust=True) for side in sides]
@@ -58,15 +58,12 @@ def change(source: Windows, sample: Callable[[Model], Run], date: Any, rows: int
     return table
 
 
-def rows_before(index: pd.Index, date: Any) -> int:
-    timeline = as_dates(index)
+def split_at(index: pd.Index, date: Any) -> int:
     span = f"The rows run from {show(index[0])} to {show(index[-1])}."
     try:
-        moment = as_moment(date, timeline)
+        before = rows_before(index, date)
     except InputError as error:
         raise InputError(f"{show(date)} is not a date like those of the returns. {span}") from error
-    ordered = is_dated(timeline) or pd.api.types.is_numeric_dtype(timeline)
-    before = int(np.sum(timeline < moment)) if ordered else moment
     if min(before, len(index) - before) < _FEWEST_ROWS:
         raise InputError(
             f"A change at {show(date)} leaves {count(before, 'row')} before it and {len(index) - before:,} "

@@ -65,6 +65,8 @@ def test_a_finite_horizon_needs_no_long_run():
         spillovers.table()
     with pytest.raises(InputError, match="Shorten the horizon"):
         spillovers.table(12)
+    with pytest.raises(InputError, match="Shorten the horizon"):
+        spillovers.response(0, 12)
 
 
 def test_bad_requests_are_refused(monkeypatch):
