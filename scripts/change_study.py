@@ -20,7 +20,8 @@ from tests.worlds import world
 
 SHAPE, HALF, OPTIONS = (4, 4), 500, {"preset": "spillover"}
 WORLDS = {"0 to 0.3": partial(switched_on, 0.3, shape=SHAPE, periods=HALF)} | {
-    name: partial(world, name, shape=SHAPE, periods=2 * HALF - 1) for name in ("garch", "common")
+    name: partial(world, name, shape=SHAPE, periods=2 * HALF - 1)
+    for name in ("garch", "jumps", "common", "regional", "market")
 }
 
 
@@ -32,7 +33,7 @@ def tested(returns, weights):
     return {name: int(p < 0.05) for name, p in p_values.items()} | {"change": table.loc["network", "change"]}
 
 
-def main(panels=20):
+def main(panels=200):
     warnings.simplefilter("ignore", jaxarch.errors.JaxarchWarning)
     rows = {}
     for name, make in WORLDS.items():

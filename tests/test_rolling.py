@@ -145,13 +145,14 @@ def test_the_change_compares_robust_fits_of_the_same_units(sampled, monkeypatch)
     def draws(model, side, sample):
         models.append(model)
         return pd.DataFrame(
-            0.3 * signs if side == "Before" else 0.4 * signs + [0, 1], columns=["own", "network"]
+            0.3 * signs if side == "Before" else 0.4 * signs + [2, 1], columns=["own", "network"]
         )
 
     monkeypatch.setattr(change, "_draws", draws)
     table = result.change(DAYS[100], rows=70)
     np.testing.assert_allclose(table.loc["network"], [0, 1, 1, 0.02, 1.98, 0.0455], atol=1e-4)
-    assert table.attrs["p_value"] == pytest.approx(np.exp(-2))
+    assert table.attrs["p_value"] == pytest.approx(table.loc["network", "p_value"])
+    assert "own channel is left out" in table.attrs["note"]
     assert [list(m.panel.returns.index[[0, -1]]) for m in models] == [
         [DAYS[30], DAYS[99]],
         [DAYS[100], DAYS[159]],
@@ -168,7 +169,7 @@ def test_the_command_writes_tables_a_figure_and_a_config_that_repeats_it(sampled
     flags = ["--data", data, "--weights", "equal", "--factors", 0, "--window", 100, "--step", 60]
     assert "1 row before" in run("rolling", *flags, "--change", "2020-01-02", "--out", tmp_path, status=1)
     assert sampled == []
-    assert "no channel changed" in run("rolling", *flags, "--change", "2020-04-20", "--out", tmp_path / "a")
+    assert "no channel between units changed" in run("rolling", *flags, "--change", "2020-04-20", "--out", tmp_path / "a")
     sampled.clear()
     run("rolling", tmp_path / "a" / "resolved_config.toml", "--out", tmp_path / "b")
     assert {(options["sampler"], options["draws"]) for _, options in sampled} == {("laplace", 250)}

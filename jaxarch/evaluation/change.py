@@ -25,6 +25,11 @@ from jaxarch.posterior.summary import flagged
 from jaxarch.running.run import Run
 
 _FEWEST_ROWS = 31
+_OWN = "own"
+_OWN_VARIES = (
+    "The own channel is left out of that test, and its p-value is too small: under an unchanged GARCH it "
+    "differs between calm and turbulent stretches by more than its interval allows."
+)
 
 
 def change(source: Windows, sample: Callable[[Model], Run], date: Any, rows: int | None) -> pd.DataFrame:
@@ -41,14 +46,18 @@ def change(source: Windows, sample: Callable[[Model], Run], date: Any, rows: int
     table = pd.DataFrame({"before": before.median(), "after": after.median(), "change": difference})
     table["lower"], table["upper"] = (difference + special.ndtri(tail) * error for tail in (0.025, 0.975))
     table["p_value"] = 2 * special.ndtr(-np.abs(difference) / error)
-    joint = float(special.chdtrc(len(table), difference @ np.linalg.solve(covariance, difference)))
+    passed = difference.drop(_OWN)
+    distance = passed @ np.linalg.solve(covariance.loc[passed.index, passed.index], passed)
+    joint = float(special.chdtrc(len(passed), distance))
 
     notes = [
         f"{count(len(index[sides[0]]), 'row')} before {show(index[split])} against {len(index[sides[1]]):,} "
-        f"from then on. That no channel changed has a p-value of {joint:.2g}."
+        f"from then on. That no channel between units changed has a p-value of {joint:.2g}."
     ]
     if not units.all():
         notes.append(f"Left out, for too few returns on one side: {listing(names[~units])}.")
+    if table.loc[_OWN, "p_value"] < 0.05:
+        notes.append(_OWN_VARIES)
     if SIMULTANEOUS in table.index:
         rho = table.loc[SIMULTANEOUS]
         if rho["p_value"] < 0.05 and rho[["before", "after"]].abs().max() < LEAST_RHO:

@@ -166,7 +166,7 @@ class Rolling:
         Returns:
             A row for each channel, with its estimate `before` and `after`, the `change` with its 95%
                 interval (`lower`, `upper`), and a two-sided `p_value`. A note beneath the table tests all
-                the channels at once, and `attrs["p_value"]` is that test's.
+                the channels but "own" at once, and `attrs["p_value"]` is that test's.
 
         Examples:
             >>> result = jaxarch.rolling(returns, weights, factors=0, window=60, step=10)
