@@ -5,6 +5,7 @@ From the project's root: python -m scripts.network_placebo_study [--panels N]
 
 import argparse
 import warnings
+from itertools import product
 
 import numpy as np
 
@@ -13,10 +14,7 @@ from tests.worlds import world
 
 LAGGED = {"factors": 0, "simultaneous": False, "market": True, "spans": (5, 22), "shocks": "t"}
 MODELS = {"lagged": LAGGED, "preset": {"preset": "spillover"}}
-DESIGNS = [
-    *(("lagged", name) for name in ("garch", "common", "regional")),
-    ("preset", "garch"),
-]
+WORLDS = "garch", "common", "regional"
 
 
 def p_value(model: str, name: str, seed: int) -> float:
@@ -29,10 +27,10 @@ def p_value(model: str, name: str, seed: int) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--panels", type=int, default=20)
+    parser.add_argument("--panels", type=int, default=40)
     seeds = range(parser.parse_args().panels)
     warnings.simplefilter("ignore", jaxarch.errors.JaxarchWarning)
-    for model, name in DESIGNS:
+    for model, name in product(MODELS, WORLDS):
         found = np.array([p_value(model, name, seed) for seed in seeds])
         print(f"{model}, {name}: {np.sum(found <= 0.05)} rejected, mean p {found.mean():.2f}", flush=True)
 
