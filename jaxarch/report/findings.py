@@ -167,7 +167,7 @@ def _volatility(fit: Fit) -> Iterator[tuple[str, str]]:
 
     text = (
         "The median volatility √h over the units, on the scale of the returns, peaked in period "
-        f"{period(by_period.argmax())} and was lowest in {period(by_period.argmin())}; the last is "
+        f"{period(by_period.argmax())} and was lowest in period {period(by_period.argmin())}; the last is "
         f"{period(-1)}. Over time, the most volatile unit is {unit(by_unit.argmax())} and the calmest is "
         f"{unit(by_unit.argmin())}."
     )

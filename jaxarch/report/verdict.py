@@ -8,6 +8,7 @@ from scipy import stats
 from jaxarch.data.notes import count
 from jaxarch.fitted import Fit
 from jaxarch.model.parameters import symbol
+from jaxarch.model.spec import Model
 from jaxarch.posterior.diagnostics import Problem
 from jaxarch.report.analyses import Analyses
 from jaxarch.running.mixing import MAX_R_HAT, MIN_ESS
@@ -69,7 +70,7 @@ def verdict(fit: Fit, extras: Analyses) -> Verdict:
         grade, headline = "caution", "Not clearly: use this run with caution"
     else:
         grade, headline = "good", "Yes"
-    leftover = list(_of_residuals(extras, fit.model.simultaneous))
+    leftover = list(_of_residuals(extras, fit.model))
     caveats = [*leftover, *_of_settings(fit)]
     judged = Verdict(grade, headline, evidence, problems, "No check found a problem", (), caveats)
     if misfits or leftover:
@@ -107,7 +108,7 @@ def _of_settings(fit: Fit) -> Iterator[str]:
         yield f"{missing:.0%} of the cells are missing, so the results depend on {values}."
 
 
-def _of_residuals(extras: Analyses, simultaneous: bool) -> Iterator[str]:
+def _of_residuals(extras: Analyses, model: Model) -> Iterator[str]:
     if extras.checks is None:
         return
     tested = extras.checks.ljung_box["p_value"].dropna()
@@ -116,10 +117,19 @@ def _of_residuals(extras: Analyses, simultaneous: bool) -> Iterator[str]:
     if stats.binom.sf(failed - 1, len(tested), 0.1) < _REJECTION:
         yield (
             f"Volatility still clusters in the residuals of {failed:,} of {count(len(tested), 'unit')} "
-            "(Ljung-Box, p < 0.05). `spans`, longer `windows` or persistent factors may capture it."
+            f"(Ljung-Box, p < 0.05). {_cure_for_clusters(model)}"
         )
-    if simultaneous and (moran := extras.checks.moran)["p_value"] < _REJECTION:
+    if model.simultaneous and (moran := extras.checks.moran)["p_value"] < _REJECTION:
+        factors = " or another number of factors" * model.conjugate
         yield (
             f"Neighbours' residuals are still correlated (Moran's I = {moran['statistic']:.3f}, "
-            f"z = {moran['z']:.1f}). Other weights or another number of factors may fit better."
+            f"z = {moran['z']:.1f}). Other weights{factors} may fit better."
         )
+
+
+def _cure_for_clusters(model: Model) -> str:
+    """Only what the model lacks and could take."""
+    if model.spans:
+        return f"Other `spans`{' or `leverage=True`' * (not model.leverage)} may capture it."
+    factors = ", persistent factors" * (model.conjugate and not model.persistent)
+    return f"`spans`{factors} or longer `windows` may capture it."

@@ -10,7 +10,7 @@ from jaxarch.evaluation.placebo_result import Placebo
 from jaxarch.evaluation.refits import Refits
 from jaxarch.posterior.channels import SMALL_RHO, by_control
 from jaxarch.report import figures, findings, spillover, tables
-from jaxarch.report.verdict import verdict
+from jaxarch.report.verdict import _cure_for_clusters, verdict
 from tests.invented import invented_fit
 from tests.planted import noise, planted_fit, quiet_model
 from tests.plots.test_report import Page
@@ -112,6 +112,19 @@ def test_the_spillover_report_opens_with_the_channels_and_the_controls(page, mon
     assert tables.estimate(*fit.channels().loc["network"]) in sections["answer"]
     assert f"{tables.estimate(*SOME)} in the paper's model" in sections["sensitivity"]
     assert "δ" not in sections["findings"]
+    assert "built to measure spillover" in sections["risk"]
+
+
+@pytest.mark.parametrize(
+    ("options", "cure"),
+    [
+        ({"factors": 0}, "`spans`, persistent factors or longer"),
+        ({"correlated": True}, "`spans` or longer"),
+        ({"preset": "spillover"}, "Other `spans` or `leverage=True` may"),
+    ],
+)
+def test_clusters_left_in_the_residuals_get_a_cure_that_the_model_can_take(options, cure):
+    assert _cure_for_clusters(jaxarch.Model(RETURNS[:60], LATTICE, **options)).startswith(cure)
 
 
 def test_controls_that_leave_no_room_for_rho_are_still_put_in_words():
