@@ -109,6 +109,12 @@ def test_laplace_is_the_default_where_the_model_allows(sampled, options, sampler
 
 
 @pytest.mark.filterwarnings("ignore::jaxarch.errors.JaxarchWarning")
+def test_a_remedy_does_not_ask_to_extend_a_fit_that_nobody_holds(sampled):
+    with pytest.warns(jaxarch.errors.ConvergenceWarning, match=r"Set draws=\d+ and run again") as caught:
+        jaxarch.rolling(*labelled(), factors=1, window=160)
+    assert not any("extend" in str(each.message) for each in caught)
+
+
 def test_a_window_without_linked_units_is_blank(sampled):
     returns, weights = labelled()
     returns.iloc[:60, 1:] = np.nan
@@ -169,7 +175,9 @@ def test_the_command_writes_tables_a_figure_and_a_config_that_repeats_it(sampled
     flags = ["--data", data, "--weights", "equal", "--factors", 0, "--window", 100, "--step", 60]
     assert "1 row before" in run("rolling", *flags, "--change", "2020-01-02", "--out", tmp_path, status=1)
     assert sampled == []
-    assert "no channel between units changed" in run("rolling", *flags, "--change", "2020-04-20", "--out", tmp_path / "a")
+    assert "no channel between units changed" in run(
+        "rolling", *flags, "--change", "2020-04-20", "--out", tmp_path / "a"
+    )
     sampled.clear()
     run("rolling", tmp_path / "a" / "resolved_config.toml", "--out", tmp_path / "b")
     assert {(options["sampler"], options["draws"]) for _, options in sampled} == {("laplace", 250)}

@@ -37,7 +37,7 @@ from jaxarch.model import checks, preset
 from jaxarch.model.options import DEFAULT_FACTORS, ModelOptions
 from jaxarch.model.parameters import NU, coefficient_rows, scalars
 from jaxarch.model.spec import Model
-from jaxarch.posterior.diagnostics import diagnostics, warn_about
+from jaxarch.posterior.diagnostics import of_refit, warn_about
 from jaxarch.posterior.draws import Draws
 from jaxarch.running import drive, mixing
 from jaxarch.running.handover import handed_over
@@ -289,7 +289,7 @@ def _run(
         if run.interrupted:
             raise KeyboardInterrupt
         table = mixing.table(scalars(trained, run.draws))
-        warn_about(diagnostics(trained, run, table))
+        warn_about(of_refit(trained, run, table))
         tables.append(table.loc[[*coefficient_rows(trained, table.index), *table.index.intersection([NU])]])
         found[name] = walk(whole, Draws.of(trained, run), targets, method, settings.seed)
     sample = Sample(fold.returns.to_numpy() - model.means, model)

@@ -18,7 +18,7 @@ from jaxarch.model import mean, preset
 from jaxarch.model.parameters import scalars
 from jaxarch.model.spec import Model
 from jaxarch.posterior import robust
-from jaxarch.posterior.diagnostics import Problem, diagnostics
+from jaxarch.posterior.diagnostics import Problem, of_refit
 from jaxarch.posterior.draws import Draws
 from jaxarch.posterior.misfit import misfit
 from jaxarch.running import mixing
@@ -94,7 +94,7 @@ def problems(model: Model, run: Run) -> list[Problem]:
     """As `Fit.diagnostics`, but for the ESS of independent draws, which takes a tenth of a window's time."""
     table = mixing.table(scalars(model, run.draws) if run.settings.markov else {})
     of_model = *misfit(model, Draws.of(model, run)), *robust.too_narrow(model, run)
-    return [*diagnostics(model, run, table), *of_model]
+    return [*of_refit(model, run, table), *of_model]
 
 
 def _among(matrix: Matrix, units: np.ndarray, normalize: str | None) -> Matrix:

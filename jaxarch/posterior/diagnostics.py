@@ -1,7 +1,8 @@
 """What may be wrong with a fit, as data and as warnings."""
 
+import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,7 @@ _MOST_INFLATION = 1e4
 MOST_ERROR, MOST_UNSTABLE = 0.25, 0.2
 
 MISFITS = ("correlation", "dependence", "mean", "tails")
+_EXTENDING = re.compile(r", or call `fit\.extend\([^`]*`")
 _CATEGORIES: dict[str, type[Warning]] = {
     "interrupted": errors.InterruptedWarning,
     "stuck": errors.StuckChainWarning,
@@ -77,6 +79,12 @@ def diagnostics(model: Model, run: Run, mixing: pd.DataFrame) -> list[Problem]:
     ]
 
 
+def of_refit(model: Model, run: Run, mixing: pd.DataFrame) -> list[Problem]:
+    """`diagnostics` of a fit that the user never holds, and so cannot extend."""
+    found = diagnostics(model, run, mixing)
+    return [replace(each, remedy=_EXTENDING.sub(" and run again", each.remedy)) for each in found]
+
+
 def warn_about(problems: list[Problem]) -> None:
     for problem in problems:
         warn(problem.message, problem.remedy, category_of(problem))
@@ -96,7 +104,7 @@ def _interrupted(run: Run) -> Iterator[Problem]:
 
 
 def _of_chains(model: Model, run: Run, mixing: pd.DataFrame) -> list[Problem]:
-    return [*_stuck(run), *_rounding(model, run, mixing), *_disagreement(mixing, run)]
+    return [*_stuck(run), *_rounding(model, run, mixing), *_disagreement(model, mixing, run)]
 
 
 def _poor_approximation(run: Run) -> Iterator[Problem]:
@@ -117,14 +125,15 @@ def _poor_approximation(run: Run) -> Iterator[Problem]:
     yield Problem("approximation", f"The Laplace approximation is poor: {fault}.", 'Use sampler="blocked".')
 
 
-def _disagreement(mixing: pd.DataFrame, run: Run) -> Iterator[Problem]:
+def _disagreement(model: Model, mixing: pd.DataFrame, run: Run) -> Iterator[Problem]:
     high = mixing["r_hat"][mixing["r_hat"] > MAX_R_HAT].sort_values(ascending=False)
     if len(high):
-        other = 'use sampler="blocked"' if run.settings.sampler == "paper" else "use fewer factors"
+        fewer = " or use fewer factors" * bool(model.factor_names)
+        other = ' or use sampler="blocked"' if run.settings.sampler == "paper" else fewer
         yield Problem(
             "r_hat",
             f"R-hat is above {MAX_R_HAT} for {worst(high, '.3f')}: the chains do not yet agree.",
-            f"Raise `draws`, or call `fit.extend(draws)`. If it stays high, raise `warmup` or {other}.",
+            f"Raise `draws`, or call `fit.extend(draws)`. If it stays high, raise `warmup`{other}.",
             tuple(high.index),
         )
 

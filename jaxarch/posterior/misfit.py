@@ -74,7 +74,7 @@ def _mean(model: Model, means: np.ndarray, centred: np.ndarray, seen: np.ndarray
     beyond = np.abs(means) > -special.stdtrit(observed - 1, _FALSE_ALARM / 2 / len(means)) * variances**0.5
     size = np.sqrt(max(np.mean(means**2 - variances), 0))
     if size > _MEAN and (beyond.any() or _significant(np.sum(centred + seen * means, axis=1))):
-        faults.append(f"have a mean of {means.mean():.2f}, and one of {size:.2f} in size for a typical unit")
+        faults.append(f"a mean of {means.mean():.2f} (a typical unit's is {size:.2f} from zero)")
     products = np.sum(centred[1:] * centred[:-1], axis=1)
     # Less what centring alone gives.
     products += np.sum(variances * (seen[1:] & seen[:-1]), axis=1)
@@ -82,14 +82,12 @@ def _mean(model: Model, means: np.ndarray, centred: np.ndarray, seen: np.ndarray
         products
     )
     if lasting:
-        faults.append(f"have an autocorrelation of {correlation:.2f}")
+        faults.append(f"an autocorrelation of {correlation:.2f}")
     if faults:
         option = 'Fit with `mean="ar"`.' if lasting else 'Fit with `mean="constant"`.'
         if model.mean == "ar" or (model.mean == "constant" and not lasting):
             option = "Look for a trend, seasons or a break in the returns, or raise `mean_lags`."
-        message = (
-            f"The residuals {' and '.join(faults)}. The model mistakes such a mean for persistent volatility."
-        )
+        message = f"The residuals have {' and '.join(faults)}. The model takes that for lasting volatility."
         yield Problem("mean", message, option)
 
 
