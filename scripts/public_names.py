@@ -14,10 +14,11 @@ from jaxarch.model.simulate import Simulation
 from jaxarch.posterior.diagnostics import Problem
 from jaxarch.selection.comparison import Selection
 from jaxarch.selection.side_by_side import Comparison
+from jaxarch.selection.through_time import Rolling
 
 RESULTS = (
     *(Backtest, Comparison, DIC, Finding, Forecast, Placebo, Problem),
-    *(ResidualChecks, Response, Scenario, Selection, Simulation, Spillovers, SpilloverTable),
+    *(ResidualChecks, Response, Rolling, Scenario, Selection, Simulation, Spillovers, SpilloverTable),
 )
 
 

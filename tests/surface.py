@@ -14,6 +14,7 @@ from pydantic import BaseModel
 import jaxarch
 from jaxarch.cli import app
 from jaxarch.config.schema import Config
+from scripts.public_names import RESULTS
 from tests.invented import invented_fit
 
 MODULES = ("weights", "datasets", "plots")
@@ -41,6 +42,18 @@ def _members(value):
             yield from _arguments(label, member) if inspect.isfunction(member) else [label]
 
 
+def _declared(kind):
+    """A class's own members, for results that are slow to make."""
+    for name in {*vars(kind), *inspect.get_annotations(kind)}:
+        if not name.startswith("_"):
+            member, label = getattr(kind, name, None), f"{kind.__name__}.{name}"
+            yield from _arguments(label, member) if inspect.isfunction(member) else [label]
+
+
+def _is_error(value):
+    return isinstance(value, type) and issubclass(value, Exception) and value.__name__[0] != "_"
+
+
 def _results():
     """One of each kind of object that the functions return."""
     fit, panel = invented_fit(), jaxarch.simulate(jaxarch.weights.lattice(2, 2), 30, beta=(), factors=0)
@@ -63,7 +76,7 @@ def _keys(prefix, annotation):
 
 
 def surface():
-    lines = [f"errors.{name}" for name in vars(jaxarch.errors) if not name.startswith("_")]
+    lines = [f"errors.{name}" for name, each in vars(jaxarch.errors).items() if _is_error(each)]
     lines += [f"State.{name}" for name in jaxarch.State._fields]
     lines += [f"Dataset.{field.name}" for field in dataclasses.fields(jaxarch.datasets.Dataset)]
     named = {name: getattr(jaxarch, name) for name in jaxarch.__all__}
@@ -75,6 +88,7 @@ def surface():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         lines += [line for value in _results() for line in _members(value)]
+    lines += [line for kind in RESULTS for line in _declared(kind)]
     root = typer.main.get_command(app)
     for name, command in {"": root, **root.commands}.items():
         spellings = [flag for each in command.params for flag in (*each.opts, *each.secondary_opts)]

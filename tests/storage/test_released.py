@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import jaxarch
-from tests.storage import released, released_preset
+from tests.storage import released, released_preset, released_spillover
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxarch.errors.JaxarchWarning")
 EXPECTED = {
@@ -131,3 +131,24 @@ def test_a_preset_s_checkpoint_that_drew_its_gaps_is_taken_up_as_it_was(unpack):
     assert resumed.summary().equals(jaxarch.load(path).summary())
     with pytest.raises(jaxarch.InputError, match="gaps=None, not 'skip'"):
         jaxarch.fit(*released_preset.inputs(gaps=True), preset="forecast", gaps="skip", checkpoint=path)
+
+
+@pytest.mark.parametrize("name", ["spillover", "spillover-laplace"])
+def test_the_spillover_preset_gives_its_released_results(name, unpack):
+    expected = json.loads((released.FIXTURES / "format-3-spillover.json").read_text())[name]
+    found = released_spillover.results(jaxarch.load(unpack(name, 3)))
+    assert found.keys() == expected.keys()
+    for result, values in found.items():
+        np.testing.assert_allclose(values, expected[result], rtol=1e-4, atol=1e-5, err_msg=result)
+
+
+@pytest.mark.statistical
+def test_the_hamiltonian_move_goes_on_from_a_released_fit(unpack):
+    extended = jaxarch.load(unpack("spillover", 3)).extend(1000, progress=False)
+    fits = extended, released_spillover.run(draws=1000, seed=4)
+    first, second = (fit.summary(cells=False) for fit in fits)
+    error = (
+        1.25 * (first["97.5%"] - first["2.5%"]) / 4 * np.sqrt(1 / first["ess_bulk"] + 1 / second["ess_bulk"])
+    )
+    assert extended._run.stats["acceptance_rate"].mean() > 0.5
+    assert ((first["median"] - second["median"]).abs() < 4 * error).all()
