@@ -44,7 +44,7 @@ def outcome(name, network, options, seed):
 
 
 def of_worlds(names, panels):
-    for case in product(OPTIONS, NETWORKS, names or (*EFFECTS, "market", "garch")):
+    for case in product(OPTIONS, NETWORKS, names or (*EFFECTS, "market", "garch", "regional")):
         found = [outcome(*case[::-1], seed) for seed in range(panels)]
         print(*case, pd.DataFrame(found).mean().round(3).to_dict(), sep=", ", flush=True)
 
