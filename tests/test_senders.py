@@ -142,6 +142,7 @@ def test_a_unit_stands_out_only_beyond_a_band_for_all(size, stronger, weaker):
     assert table.loc[1, "lower"] > 0 > table.loc[4, "upper"]
     assert (table.attrs["stronger"], table.attrs["weaker"]) == (stronger, weaker)
     assert ("nobody stands out" in repr(table)) == (not stronger)
+    assert ("Without exposures" in table.attrs["note"]) == bool(stronger)
 
 
 @pytest.mark.statistical
@@ -215,3 +216,12 @@ def test_the_chains_agree_with_the_laplace_fit(options):
         for name in ("laplace", "blocked")
     )
     assert ((laplace - chains).abs().max(axis=1) < 0.15 * (chains["upper"] - chains["lower"])).all()
+
+
+@pytest.mark.statistical
+@pytest.mark.filterwarnings("ignore::jaxarch.errors.JaxarchWarning")
+def test_a_step_toward_the_mean_that_overshoots_is_shortened():
+    """On this panel the full step takes the senders' variance to where float32 underflows."""
+    returns, weights, _ = world("regional", 7, (4, 4), 2500)
+    fit = jaxarch.fit(returns, weights, preset="spillover", senders=True, sampler="laplace", progress=False)
+    assert 0.001 < fit.summary(cells=False).loc["sender_sd", "median"] < 0.2

@@ -12,6 +12,10 @@ from jaxarch.posterior.summary import flagged
 from jaxarch.running.run import Run
 
 _LEVEL = 0.95
+_UNCONTROLLED = (
+    " Without exposures, a shared volatility that some units feel more also gives senders: confirm them with "
+    '`preset="spillover"`.'
+)
 
 
 def senders(model: Model, run: Run) -> pd.DataFrame:
@@ -25,7 +29,8 @@ def senders(model: Model, run: Run) -> pd.DataFrame:
     sides = _beyond_simultaneous_band(draws)[order]
     stronger, weaker = list(units[order][sides > 0]), list(units[order][sides < 0][::-1])
     table = pd.DataFrame(band(draws, _LEVEL).T, units, list(BAND))
-    table = flagged(table, model, None, _conclusion(stronger, weaker, len(units)))
+    doubt = _UNCONTROLLED * bool((stronger or weaker) and not model.exposures)
+    table = flagged(table, model, None, _conclusion(stronger, weaker, len(units)) + doubt)
     table.attrs |= {"stronger": stronger, "weaker": weaker}
     return table
 

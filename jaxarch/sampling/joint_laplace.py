@@ -40,7 +40,7 @@ _CELLS_AHEAD = 3_000_000
 _PAIRS, _SD_OVER_MAD = 24, 1.48
 # Of the first step's error, or of the scatter. Set beside the sampler's draws, about this much remains.
 _SHARE_LEFT = 0.2
-_SMALL_STEP = 0.4  # standard deviations
+_SMALL_STEP, _SAFE_STEP = 0.4, 1.0  # standard deviations
 
 
 class Slopes(NamedTuple):
@@ -107,6 +107,12 @@ def approximate(model: Model, arrays: Arrays, compiled: Callable, device: Any = 
     scatter = _SD_OVER_MAD * np.median(np.abs(moves - np.median(moves, axis=0)), axis=0).max()
     error = float(_SHARE_LEFT * max(doubt, scatter)) if settled and np.isfinite(moves).all() else np.inf
     return Approximation(surface.space, error, surface.sandwich(len(model.log_squares) - 1))
+
+
+def _height(found: Slopes) -> float:
+    """The mean log posterior over the rows, or NaN if a gradient is not finite."""
+    finite = np.isfinite(found.of_likelihood + found.of_prior).all()
+    return float(np.mean(found.periods.sum(axis=1) + found.prior[:, 0])) if finite else np.nan
 
 
 class _Surface:
@@ -203,12 +209,13 @@ class _Surface:
         Returns (draw, coefficient) the step, in standard deviations, on the gradient that the normal leaves
         out at each draw.
         """
-        unforeseen = self.gradient(self._draws) + self._draws
+        found = self.at(self._draws)
+        unforeseen = self.space.whiten_gradient(found.of_likelihood + found.of_prior) + self._draws
         if not np.isfinite(unforeseen).all():
             return np.full((1, 1), np.nan)
         rows = self.space.whiten_gradient(self._axes(self._places.theta[self._has_level :]))
         moves = unforeseen @ (rows / np.linalg.norm(rows, axis=1, keepdims=True)).T
-        self._move(unforeseen.mean(axis=0))
+        self._move(self._backtracked(unforeseen.mean(axis=0), _height(found)))
         return moves
 
     def sandwich(self, periods: int) -> dict[str, np.ndarray]:
@@ -227,6 +234,12 @@ class _Surface:
         falls = self.space.whiten_gradient(down.of_prior - up.of_prior) / 2
         prior = root @ (falls @ steps.T) @ root.T
         return {"curvature": curvature, "prior": (prior + prior.T) / 2, "scores": (root @ scores).T}
+
+    def _backtracked(self, step: np.ndarray, height: float) -> np.ndarray:
+        """One draw against a steep wall can make a step so long that the average log posterior falls."""
+        while np.abs(step).max() > _SAFE_STEP and not _height(self.at(step + self._draws)) > height:
+            step = step / 2
+        return step
 
     def _move(self, white: np.ndarray) -> None:
         self.space = self.space._replace(centre=self.space.centre + self.space.unwhiten(white))
