@@ -53,8 +53,8 @@ class Panel:
     further_scales: dict[str, float] = field(default_factory=dict)
     """The `weights_scale` of each."""
 
-    shock_networks: tuple[Matrix, ...] = ()
-    """Those along which shocks are correlated, where a placebo has put others in place of `networks`."""
+    real_networks: tuple[Matrix, ...] = ()
+    """Where a placebo has put others in place of `networks`: those that the model's controls keep."""
 
     def matrices(self, name: str | None = None) -> tuple[Matrix, ...]:
         """Those of the further network of that name, or else of M."""

@@ -200,10 +200,10 @@ def _require_structure(panel: Panel) -> None:
 def _reordered(model: Model, order: np.ndarray) -> Model:
     """The same graph with the units moved to other places in it; with several, by one order for all.
 
-    Correlated shocks keep the real network, or it would win by their correlation alone.
+    Correlated shocks and the exposures' prior means keep the real network, or it would win by them alone.
     """
     moved = tuple(
         each if isinstance(each, EqualWeights) else sparse.csr_array(each[order][:, order]).sorted_indices()
         for each in model.panel.networks
     )
-    return model.with_panel(replace(model.panel, networks=moved, shock_networks=model.panel.networks))
+    return model.with_panel(replace(model.panel, networks=moved, real_networks=model.panel.networks))

@@ -174,6 +174,9 @@ def host_arrays(model: Model, pad: bool = False) -> Arrays:
     if model.conjugate:
         return arrays
     means: Any = unit_coefficients.mean_directions(model, design, arrays.unit_paths, padded(counted, periods))
+    if model.exposures and (real := model.panel.real_networks):
+        unshuffled = model.with_panel(replace(model.panel, networks=real, real_networks=()))
+        means = host_arrays(unshuffled, pad).unit_mean_directions
     return replace(arrays, unit_mean_directions=means)
 
 

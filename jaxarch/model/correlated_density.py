@@ -60,10 +60,10 @@ def host_arrays(model: Model, counted: np.ndarray, periods: int, pad: bool) -> C
     patterns = padded(patterns.ravel(), periods) if len(firsts) > 1 else np.zeros(1, int)
     firsts = padded(firsts, rounded(len(firsts), 4)) if pad else firsts
     seen, in_force = 1.0 * counted[firsts], panel.network_of_row[1:][firsts]
-    networks: Any = tuple(map(model.shock_network, panel.shock_networks or panel.networks))
+    networks: Any = tuple(map(model.shock_network, panel.real_networks or panel.networks))
     if networks[0] is not None:
         real = (
-            model.with_panel(replace(panel, networks=panel.shock_networks)) if panel.shock_networks else model
+            model.with_panel(replace(panel, networks=panel.real_networks)) if panel.real_networks else model
         )
         nodes = chebyshev.chebpts1(_NODES)
         exact = [[Autoregression(m, np.tanh(_REACH * x)).variances for m in networks] for x in nodes]

@@ -24,7 +24,7 @@ _PROBES = 512
 
 def spatial_radius(panel: Panel, in_force: np.ndarray) -> float | None:
     """What M is divided by. None if it links all units alike, as u would then repeat a factor."""
-    networks = panel.shock_networks or panel.networks
+    networks = panel.real_networks or panel.networks
     if all(is_like_market(networks[index]) for index in np.unique(in_force)):
         return None
     return radius_in_force(networks, in_force, panel.normalize is not None)

@@ -380,7 +380,7 @@ class Model:
         """Under `correlated`, the first estimate of R, which fixes its number of factors."""
         panel = self.panel
         usual = np.bincount(panel.network_of_row[1 : self.fitted_rows]).argmax()
-        network = self.shock_network((panel.shock_networks or panel.networks)[usual])
+        network = self.shock_network((panel.real_networks or panel.networks)[usual])
         return rough_correlation.estimate(self.fitted.adjusted().returns, network, self.shock_factors)
 
     @cached_property

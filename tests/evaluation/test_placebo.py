@@ -8,6 +8,7 @@ import pytest
 import jaxarch
 from jaxarch.evaluation import placebo
 from jaxarch.evaluation.placebo_result import Placebo
+from jaxarch.model.arrays import host_arrays
 from jaxarch.model.shocks import NORMAL
 from scripts.placebo_study import LATTICE, RUN, correlated, outcome, spreading
 from tests import panels
@@ -163,8 +164,17 @@ def test_a_shuffle_moves_neither_the_shocks_network_nor_a_further_one():
     moved = placebo._reordered(model, order)
     real = model.panel.networks[0].toarray()
     np.testing.assert_array_equal(moved.panel.networks[0].toarray(), real[order][:, order])
-    np.testing.assert_array_equal(moved.panel.shock_networks[0].toarray(), real)
+    np.testing.assert_array_equal(moved.panel.real_networks[0].toarray(), real)
     np.testing.assert_array_equal(moved.panel.further["ring"][0].toarray(), ring)
+
+
+def test_a_shuffle_leaves_the_prior_means_of_the_exposures_to_the_real_network():
+    model = quiet_model(correlated(0.0, 0), LATTICE, exposures=1)
+    moved = placebo._reordered(model, np.random.default_rng(0).permutation(16))
+    real, shuffled = host_arrays(model), host_arrays(moved)
+    assert real.unit_mean_directions.any()
+    np.testing.assert_array_equal(shuffled.unit_mean_directions, real.unit_mean_directions)
+    assert not np.allclose(shuffled.design, real.design)
 
 
 def test_bad_requests_are_refused(fooled):
