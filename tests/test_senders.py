@@ -225,3 +225,14 @@ def test_a_step_toward_the_mean_that_overshoots_is_shortened():
     returns, weights, _ = world("regional", 7, (4, 4), 2500)
     fit = jaxarch.fit(returns, weights, preset="spillover", senders=True, sampler="laplace", progress=False)
     assert 0.001 < fit.summary(cells=False).loc["sender_sd", "median"] < 0.2
+
+
+@pytest.mark.statistical
+@pytest.mark.filterwarnings("ignore::jaxarch.errors.JaxarchWarning")
+def test_with_the_preset_the_units_that_feel_a_shared_volatility_most_are_no_senders():
+    """Without a common response to the components, someone stood out in four panels of five."""
+    tables = [
+        fitted(world("regional", seed, (4, 4), 2500)[0], preset="spillover").senders() for seed in range(5)
+    ]
+    assert sum("nobody" not in table.attrs["note"] for table in tables) <= 1
+    assert fitted(planted(0), preset="spillover").senders().attrs["stronger"] == [5]

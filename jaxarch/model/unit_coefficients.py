@@ -45,7 +45,18 @@ def mean_directions(model: Model, design: np.ndarray, paths: np.ndarray, counted
     linked = {term.name: np.full(term.size, bool(term.network and term.channel)) for term in model.terms}
     chosen = model.layout.join(linked | {LEVEL: False}) & bool(model.exposures)
     slopes = projections(design[chosen], paths, counted).slopes
+    slopes = np.concatenate([slopes - slopes.mean(axis=1, keepdims=True), _common_responses(model, paths)])
     directions = np.zeros((len(slopes) + factors, units, paths.shape[1] + factors))
-    directions[: len(slopes), :, : paths.shape[1]] = slopes - slopes.mean(axis=1, keepdims=True)
+    directions[: len(slopes), :, : paths.shape[1]] = slopes
     directions[len(slopes) :, :, paths.shape[1] :] = np.eye(factors)[:, None]
     return directions
+
+
+def _common_responses(model: Model, paths: np.ndarray) -> np.ndarray:
+    """Under senders, a free mean for the exposures to each principal component.
+
+    The units that feel a shared volatility most are the best measure of it. If all units could not follow
+    that measure, they would take those units for senders.
+    """
+    free = np.flatnonzero(np.arange(paths.shape[1] - 1) % max(model.exposures, 1) * model.senders)
+    return np.repeat(np.eye(paths.shape[1])[1 + free, None], model.panel.returns.shape[1], axis=1)
