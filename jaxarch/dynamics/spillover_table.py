@@ -115,7 +115,8 @@ def impulse_responses(
     for step in propagate(Past.steady_state(model.terms), draws.coefficients, multiplier, forcings):
         largest = np.abs(step).max(axis=(1, 2))
         sizes.append(largest.max())
-        if np.mean(largest > _LARGEST_EFFECT) > _MOST_TOO_LARGE or not sizes[-1] < _OVERFLOWING:
+        distorted = np.mean(largest > _LARGEST_EFFECT) > _MOST_TOO_LARGE or sizes[-1] > _OVERFLOWING
+        if not np.isfinite(sizes[-1]) or (distorted and not model.linear):
             raise InputError(
                 f"The effects grow too large to compute after {count(len(sizes) - 1, 'step')}, as the total "
                 f"persistence is above one. Shorten the horizon of {horizon:,}."
