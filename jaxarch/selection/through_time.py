@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from jaxarch.data.notes import count, listing, show, warn
 from jaxarch.declared import declared, require_known, those_of, with_defaults
@@ -84,7 +85,9 @@ def rolling(
     goal.choose(whole, settings, run["draws"], run["target_ess"], run["max_draws"])
     placement.local_devices(checks.one_of("device", run["device"], placement.DEVICES))
     stretches = [slice(first, first + window) for first in range(0, rows - window + 1, step)]
-    return Rolling(Windows(whole, given, stretches), stretches, partial(_sampled, run), progress)
+    # A window's matrices are small, and idle BLAS threads would spin on the cores that JAX needs.
+    with threadpool_limits(1, user_api="blas"):
+        return Rolling(Windows(whole, given, stretches), stretches, partial(_sampled, run), progress)
 
 
 def run_defaults(model: Model, options: Mapping[str, Any]) -> dict[str, Any]:
